@@ -1,0 +1,1 @@
+"""What a model is: means, variance families, innovations and the constraint."""

@@ -1,0 +1,1 @@
+"""How a step runs: scan, the kernel printer, its cache and its Op."""

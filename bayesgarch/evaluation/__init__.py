@@ -1,0 +1,1 @@
+"""Backtests, coverage tests, model comparison and diagnostics."""

@@ -1,0 +1,1 @@
+"""The Forecast value, the bootstraps and the posterior predictive."""

@@ -1,0 +1,1 @@
+"""Estimation: QML, priors and the posterior."""

@@ -1,0 +1,1 @@
+"""Reading series and model files, saving fits, and the bundled data."""

@@ -1,0 +1,1 @@
+"""Volatility estimators without a parametric equation: the kernel machine and SVR."""

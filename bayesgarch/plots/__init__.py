@@ -1,0 +1,1 @@
+"""Charts. Each takes ``ax=`` and returns it."""
