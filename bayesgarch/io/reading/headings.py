@@ -1,0 +1,211 @@
+"""What headings mean, and so which columns hold the dates and the series."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from bayesgarch.errors import DataError
+from bayesgarch.io.reading.dates import is_counted_date
+from bayesgarch.io.reading.numbers import is_missing, is_number, readings
+from bayesgarch.io.reading.request import Request, quote, some
+from bayesgarch.io.reading.spellings import split_date
+
+
+def _words(text: object) -> tuple[str, ...]:
+    """Split text into words, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", str(text).casefold())
+    plain = unicodedata.normalize(
+        "NFC", "".join(c for c in letters if not unicodedata.combining(c))
+    )
+    return tuple(re.findall(r"[^\W_]+", plain))
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(_words(text))
+
+
+_DATE = _vocabulary(
+    "date dates datetime time timestamp day month period observationdate tradedate datum data "
+    "fecha 날짜 일자 일시 기준일 기준일자 거래일 시점 日期 日付 дата"
+)
+_ADJUSTED = _vocabulary("adj adjusted adjclose adjustedclose 수정종가 수정주가 調整後終値")
+_CLOSE = _vocabulary(
+    "close closing closeprice closingprice clsprc settle settlement 종가 종가지수 终值 終値 收盘 "
+    "收盘价 收盤價 schluss schlusskurs zamknięcie clôture cierre chiusura fechamento slot"
+)
+_PRICE = _vocabulary(
+    "price prices last lastprice pxlast prc nav 현재가 가격 기준가 kurs zuletzt dernier cours "
+    "último precio prezzo preço ostatnio цена"
+)
+_RETURN = _vocabulary("return returns ret logret logreturn logreturns 수익률 로그수익률 rendite")
+_VOLUME = _vocabulary("volume vol volumen wolumen turnover 거래량 거래대금")
+_NOT_THE_CLOSE = _VOLUME | _vocabulary("open high low prev previous change chg factor 전일 대비")
+
+
+def names_dates(heading: object) -> bool:
+    """Tell whether a heading is a word for dates."""
+    return "".join(_words(heading)) in _DATE
+
+
+def is_counter(cells: Sequence[object]) -> bool:
+    """Tell whether cells number the rows: 0, 1, 2 or 1, 2, 3, in either direction."""
+    values = [readings(cell)[0] for cell in cells if is_number(cell)]
+    steps = {after - before for before, after in pairwise(values)}
+    return steps in ({1}, {-1}) and min(values) in (0, 1)
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column's place, its heading (a part for each header row) and its first cells."""
+
+    position: int
+    parts: tuple[str, ...]
+    sample: list
+
+    @property
+    def name(self) -> str:
+        """The heading, or without one the position counted from 1."""
+        return " ".join(self.parts) or str(self.position + 1)
+
+    @cached_property
+    def words(self) -> frozenset[str]:
+        """The words of the heading."""
+        return _vocabulary(self.name)
+
+    @cached_property
+    def filled(self) -> list:
+        """The first cells that are not missing."""
+        return [cell for cell in self.sample if not is_missing(cell)]
+
+    @cached_property
+    def holds_dates(self) -> bool:
+        """Whether most cells are dates. A number is one only where its heading allows."""
+        cells = self.filled[:100]
+        if self.words & _DATE and 2 * sum(map(is_counted_date, cells)) > len(cells):
+            return True
+        dates = [cell for cell in cells if split_date(cell)]
+        if all(map(is_number, dates)) and self.words & (_CLOSE | _PRICE | _VOLUME):
+            return False
+        return 2 * len(dates) > len(cells)
+
+    @property
+    def kind(self) -> str | None:
+        """What the heading says that the values are."""
+        if self.words & _RETURN:
+            return "returns"
+        return "prices" if self.words & (_ADJUSTED | _CLOSE | _PRICE) else None
+
+
+def _rank(column: Column, kind: str | None) -> tuple[int, bool]:
+    """Order columns from the likeliest. A bare "Close" beats one with more words."""
+    meanings = [_ADJUSTED, _CLOSE, _PRICE, _RETURN]
+    if kind == "returns":
+        meanings.insert(0, _RETURN)
+    if column.kind == "returns":
+        rank = meanings.index(_RETURN) if kind != "prices" else len(meanings) + 1
+        return rank, False
+    for rank, vocabulary in enumerate(meanings):
+        if column.words & vocabulary and not column.words & _NOT_THE_CLOSE:
+            return rank, not any("".join(_words(part)) in vocabulary for part in column.parts)
+    return len(meanings) + 2 * bool(column.words & _VOLUME), False
+
+
+def _listed(columns: list[Column]) -> str:
+    names = [column.name for column in columns]
+    if len(set(names)) < len(names):
+        return some([f"{c.position + 1} (for {quote(c.name)})" for c in columns], 20)
+    return some([quote(name) for name in names], 20)
+
+
+def _named(columns: list[Column], wanted: object, option: str) -> list[Column]:
+    """Find columns by exact name, else by position, else by whole words in any case."""
+    text = " ".join(map(str, wanted)) if isinstance(wanted, tuple) else str(wanted)
+    words = _words(text)
+    for matches in (
+        lambda column: column.name == text,
+        lambda column: str(column.position + 1) == text,
+        lambda column: words and "".join(_words(column.name)) == "".join(words),
+        lambda column: words and any(_words(part) == words for part in column.parts),
+        lambda column: words and column.words.issuperset(words),
+    ):
+        if found := [column for column in columns if matches(column)]:
+            return found
+    raise DataError(
+        f"Nothing is named {quote(text)}. Pass {option}= with one of {_listed(columns)}."
+    )
+
+
+def choose_values(columns: list[Column], request: Request) -> Column:
+    """Choose the column that the user named, or else the one that is clearly the series."""
+    others = [column for column in columns if not column.holds_dates]
+    if request.column is not None:
+        found = _named(others or columns, request.column, "column")
+    else:
+        # A series that starts late is empty at the top, and still a rival.
+        found = [c for c in others if any(map(is_number, c.filled)) or (c.parts and not c.filled)]
+        found = [c for c in found if not (c.position == 0 and _numbers_rows(c))] or found
+        if not found:
+            raise DataError("No column holds numbers. Check that this is a table of prices.")
+    best = min(_rank(column, request.kind) for column in found)
+    # "Oil price" beats "Open", but says no more than "Gold" does.
+    is_vague = best[1] and not any(column.words & (_ADJUSTED | _CLOSE) for column in found)
+    found = [
+        column
+        for column in found
+        if _rank(column, request.kind) == best
+        or (is_vague and not column.kind and not column.words & _NOT_THE_CLOSE)
+    ]
+    if len(found) > 1:
+        raise DataError(
+            f"Several series could be meant. Pass column= with one of {_listed(found)}."
+        )
+    is_volume = found[0].words and found[0].words <= _VOLUME
+    if is_volume and request.column is None and len(columns) > 1:
+        raise DataError(
+            f"The only numbers are {quote(found[0].name)}, which are not prices. "
+            "Pass that name as column= to use them anyway."
+        )
+    return found[0]
+
+
+def _numbers_rows(column: Column) -> bool:
+    unnamed = not column.parts or "unnamed" in column.words
+    whole = all(str(cell).isdigit() for cell in column.filled)
+    return is_counter(column.filled) or (unnamed and whole and _is_monotonic(column.filled))
+
+
+def _is_monotonic(cells: list) -> bool:
+    values = [readings(cell)[0] for cell in cells]
+    return len(values) > 9 and all(before < after for before, after in pairwise(values))
+
+
+def choose_dates(columns: list[Column], values: Column, request: Request) -> Column | None:
+    """Choose the column that dates `values`, if there is one."""
+    others = [column for column in columns if column is not values]
+    if request.date_column is not None:
+        found = _named(others or columns, request.date_column, "date_column")
+    else:
+        found = [column for column in others if column.holds_dates]
+        found = [c for c in found if any(map(names_dates, c.parts))] or found
+        # Unreadable dates must not pass for no dates: the rows may be newest first.
+        found = found or [column for column in others if _hides_dates(column)]
+        if len({column.parts[-1:] for column in found}) == 1:  # series side by side, each dated
+            found = [c for c in found if c.position < values.position][-1:] or found[:1]
+    if len(found) > 1:
+        raise DataError(
+            f"Several columns hold dates. Pass date_column= with one of {_listed(found)}."
+        )
+    return found[0] if found else None
+
+
+def _hides_dates(column: Column) -> bool:
+    """Tell whether a column is meant as dates, in a spelling that is unknown here."""
+    values = [readings(cell)[0] for cell in column.filled if is_number(cell)]
+    is_numeric = 2 * len(values) > len(column.filled)
+    if column.filled and any(map(names_dates, column.parts)):
+        return not (is_numeric and values == sorted(values))  # time merely counted upwards
+    with_year = {cell for cell in column.filled if re.search(r"\b(19|20)\d\d\b", str(cell))}
+    return not is_numeric and 2 * len(with_year) > len(column.filled) > 1
