@@ -1,0 +1,238 @@
+"""The kernel machine's Bayesian twin: a Gaussian process on the log variance.
+
+The machine's fit is the posterior mode of this model under a flat prior on the intercept, at
+``amplitude² = 2 / penalty`` and ``length_scale = width``. Here both have priors.
+
+The process is drawn exactly at a few knots and interpolated between them. The interpolation does
+not depend on the parameters, so every draw is a set of weights on the same kernels.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import block_diag, cho_solve
+from scipy.spatial.distance import cdist
+
+from bayesgarch.errors import SpecificationError
+from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, Sample, prepare
+from bayesgarch.nonparametric.kernels import RBF, pivoted_cholesky
+from bayesgarch.nonparametric.newton import minimise, quasi_loss
+from bayesgarch.nonparametric.surface import Surface
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+KNOTS = 32
+# Log-normal priors, each a median and the standard deviation of its logarithm.
+AMPLITUDE_PRIOR = (1.0, 0.6)
+LENGTH_SCALE_PRIOR = (3.0, 0.5)
+INTERCEPT_SD = 2.0
+_JITTER = 1e-8
+_PARAMETERS = ["amplitude", "length_scale", "intercept", "knot_values"]
+
+
+@dataclass(frozen=True, eq=False)
+class PosteriorEstimate:
+    """A sampled surface, whose draws run chain after chain, and the trace that it came from."""
+
+    surface: Surface
+    idata: "xr.DataTree"
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Knots:
+    """Points that cover the inputs' range, and the kernel that interpolates between them."""
+
+    points: Array
+    kernel: RBF
+    root: Array
+
+    def weights(self, values: Array) -> Array:
+        """Return the kernel weights that pass through each row of `values` at the knots."""
+        return cho_solve((self.root, True), values.T).T
+
+    def interpolation(self, points: Array) -> Array:
+        """Return the matrix that carries values at the knots to `points`."""
+        return self.weights(self.kernel(points, self.points))
+
+
+def place_knots(sample: Sample) -> Knots:
+    """Spread knots over every input that can occur, since forecasts leave the observed ones."""
+    scaling = sample.scaling
+    ends = np.array([scaling.lowest, scaling.highest]) / scaling.mean_square + LOG_OFFSET
+    axes = (np.geomspace(ends[0], ends[1], 40) - LOG_OFFSET) * scaling.mean_square
+    square, mean = (grid.ravel() for grid in np.meshgrid(*axes.T))
+    possible = scaling(np.column_stack([square, np.maximum(mean, square / WINDOW)]))
+    kernel = RBF(float(np.ptp(possible, axis=0).max()) / 3)
+    factor = pivoted_cholesky(kernel, possible, tolerance=0.0, max_rank=KNOTS)
+    return Knots(possible[factor.pivots], kernel, factor.basis[factor.pivots])
+
+
+def model_data(
+    sample: Sample,
+    knots: Knots,
+    amplitude_prior: tuple[float, float] = AMPLITUDE_PRIOR,
+    length_scale_prior: tuple[float, float] = LENGTH_SCALE_PRIOR,
+) -> dict[str, Array]:
+    """Return everything in the model that changes from one fit to the next."""
+    design = np.column_stack([np.ones(len(sample.points)), knots.interpolation(sample.points)])
+    # The log-likelihood's quadratic expansion about a pilot fit. It only guides the sampler.
+    basis = pivoted_cholesky(RBF(LENGTH_SCALE_PRIOR[0]), sample.points).basis
+    pilot = minimise(basis, sample.squares, penalty=2 / AMPLITUDE_PRIOR[0] ** 2).log_variance
+    ratio = sample.squares * np.exp(-pilot)
+    return {
+        "design": design,
+        "squares": sample.squares,
+        "distances": cdist(knots.points, knots.points),
+        "information": (design.T * ratio) @ design / 2,
+        "pull": design.T @ (ratio * pilot + ratio - 1) / 2,
+        "amplitude_prior": _log_normal("amplitude", amplitude_prior),
+        "length_scale_prior": _log_normal("length scale", length_scale_prior),
+    }
+
+
+def build_model(data: dict[str, Array]) -> "pm.Model":
+    """Build the PyMC model, for returns divided by their root mean square."""
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    with pm.Model(coords={"knot": range(KNOTS)}) as model:
+        shared = {name: pm.Data(name, value) for name, value in data.items()}
+        amplitude, length_scale = (
+            pm.LogNormal(name, shared[f"{name}_prior"][0], shared[f"{name}_prior"][1])
+            for name in ("amplitude", "length_scale")
+        )
+        correlation = pt.exp(-0.5 * (shared["distances"] / length_scale) ** 2)
+        covariance = pt.as_tensor(block_diag(INTERCEPT_SD**2, np.zeros((KNOTS, KNOTS))))
+        covariance = covariance[1:, 1:].set(amplitude**2 * (correlation + _JITTER * np.eye(KNOTS)))
+        prior_root = pt.linalg.cholesky(covariance)
+
+        # The data pin down a few directions and leave the rest to the prior, so both the centred
+        # and the non-centred form have funnels. `free` is instead nearly standard normal under
+        # the posterior, whatever the amplitude and length scale. With its Jacobian the change of
+        # variables is exact, and `white` is standard normal under the prior.
+        root = pt.linalg.cholesky(
+            np.eye(KNOTS + 1) + prior_root.T @ shared["information"] @ prior_root
+        )
+        free = pm.Flat("free", shape=KNOTS + 1)
+        centre = pt.linalg.solve_triangular(root, prior_root.T @ shared["pull"], lower=True)
+        white = pt.linalg.solve_triangular(root.T, centre + free, lower=False)
+        pm.Potential("process", -0.5 * pt.sum(white**2) - pt.log(pt.diagonal(root)).sum())
+
+        values = prior_root @ white
+        pm.Deterministic("intercept", values[0])
+        pm.Deterministic("knot_values", values[1:], dims="knot")
+        loss = quasi_loss(shared["squares"], shared["design"] @ values)
+        pm.Potential("likelihood", -0.5 * loss.sum())
+    return model
+
+
+def sample_posterior(
+    returns: Array,
+    *,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float = 0.9,
+    amplitude_prior: tuple[float, float] = AMPLITUDE_PRIOR,
+    length_scale_prior: tuple[float, float] = LENGTH_SCALE_PRIOR,
+    seed: int | np.random.Generator | None = None,
+    progress: bool = False,
+) -> PosteriorEstimate:
+    """Sample the log variance under an RBF prior on log inputs, with normal innovations.
+
+    Parameters
+    ----------
+    returns : ndarray
+        Returns of mean zero, in any units.
+    draws, tune, chains, cores, target_accept
+        The sampler's settings. The result does not depend on `cores`.
+    amplitude_prior, length_scale_prior : tuple of float
+        The median of a log-normal prior and the standard deviation of its logarithm. The
+        amplitude is in log variance, and the length scale in standard deviations of the inputs.
+    seed : int or Generator, optional
+        Makes the draws repeatable.
+    progress : bool
+        Show the sampler's progress bar.
+    """
+    import nutpie
+
+    for name, count in {"draws": draws, "tune": tune, "chains": chains}.items():
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise SpecificationError(f"{name} must be a positive whole number, not {count!r}.")
+    if not 0 < target_accept < 1:
+        raise SpecificationError(f"target_accept must lie between 0 and 1, not {target_accept}.")
+    sample = prepare(returns, log_inputs=True)
+    knots = place_knots(sample)
+    data = model_data(sample, knots, amplitude_prior, length_scale_prior)
+    idata = nutpie.sample(
+        _compiled().with_data(**data),
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        cores=cores,
+        target_accept=target_accept,
+        seed=int(np.random.default_rng(seed).integers(2**63)),
+        save_warmup=False,
+        progress_bar=progress,
+    )
+    idata["posterior"] = posterior = idata["posterior"].to_dataset()[_PARAMETERS]
+    surface = Surface(
+        sample.scaling,
+        knots.kernel,
+        centres=knots.points,
+        weights=knots.weights(posterior["knot_values"].to_numpy().reshape(-1, KNOTS)),
+        intercept=posterior["intercept"].to_numpy().ravel(),
+        limits=np.array([-np.inf, np.inf]),
+        log_link=True,
+    )
+    return PosteriorEstimate(surface, idata, tuple(_notices(idata, knots)))
+
+
+def _log_normal(name: str, prior: tuple[float, float]) -> Array:
+    if np.shape(prior) != (2,) or not all(0 < value < np.inf for value in prior):
+        raise SpecificationError(
+            f"The {name}'s prior must be two positive numbers, a median and the standard "
+            f"deviation of its logarithm, not {prior!r}."
+        )
+    return np.array([np.log(prior[0]), prior[1]])
+
+
+@cache
+def _compiled() -> Any:
+    """Compile once a process, on stand-in data that each fit replaces."""
+    import nutpie
+
+    sample = prepare(np.sin(np.arange(100.0) ** 2), log_inputs=True)
+    model = build_model(model_data(sample, place_knots(sample)))
+    return nutpie.compile_pymc_model(model, freeze_model=False, var_names=_PARAMETERS)
+
+
+def _notices(idata: "xr.DataTree", knots: Knots) -> Iterator[str]:
+    from arviz_stats import ess, rhat
+
+    posterior = idata["posterior"].to_dataset()
+    if divergences := int(idata["sample_stats"]["diverging"].sum()):
+        yield f"The sampler diverged {divergences} times. Raise target_accept."
+    worst = float(rhat(posterior).to_dataarray().max())
+    if np.isnan(worst):
+        yield "R-hat could not be computed. Use at least two chains, and more draws."
+    elif worst > 1.01:
+        yield f"The chains disagree: R-hat reaches {worst:.3f}. Raise tune and draws."
+    fewest = min(
+        float(ess(posterior, method=method, prob=prob).to_dataarray().min())
+        for method, prob in (("bulk", None), ("tail", (0.05, 0.95)))
+    )
+    if not fewest >= 400:
+        yield f"The effective sample size is as low as {fewest:.0f}, below 400. Raise draws."
+    if float(posterior["length_scale"].median()) < knots.kernel.width / 2:
+        yield (
+            "The length scale is shorter than the knots can resolve, so the surface is smoother "
+            "than its prior implies. Look for outliers or runs of zero returns."
+        )
