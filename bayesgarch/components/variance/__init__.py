@@ -1,0 +1,36 @@
+"""Variance equations, a family to a file."""
+
+from bayesgarch.components.variance.base import Variance
+from bayesgarch.components.variance.component import ComponentGARCH
+from bayesgarch.components.variance.custom import Parameter, VarianceEquation
+from bayesgarch.components.variance.egarch import EGARCH
+from bayesgarch.components.variance.nagarch import NAGARCH
+from bayesgarch.components.variance.power_variants import (
+    APARCH,
+    ARCH,
+    EWMA,
+    GARCH,
+    GJR,
+    IGARCH,
+    TGARCH,
+    PowerGARCH,
+    PowerTGARCH,
+)
+
+__all__ = [
+    "APARCH",
+    "ARCH",
+    "EGARCH",
+    "EWMA",
+    "GARCH",
+    "GJR",
+    "IGARCH",
+    "NAGARCH",
+    "TGARCH",
+    "ComponentGARCH",
+    "Parameter",
+    "PowerGARCH",
+    "PowerTGARCH",
+    "Variance",
+    "VarianceEquation",
+]

@@ -1,0 +1,219 @@
+"""The named members of the power-threshold family."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pytensor.tensor as pt
+
+from bayesgarch.components.base import UNIT, Coordinate, Tensor, Values, magnitude_power, term
+from bayesgarch.components.innovations import Innovations
+from bayesgarch.components.prior import Prior
+from bayesgarch.components.variance.power import PowerThreshold
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PowerTGARCH(PowerThreshold):
+    """Power threshold GARCH: ``h^δ = ω + Σ α₊ (ε⁺)^2δ + Σ α₋ (ε⁻)^2δ + Σ β h^δ``.
+
+    With ``persistence="integrated"`` this is the δI-TGARCH of Choi et al. (2021), with δ estimated
+    GPT-TGARCH, with ``garch=0`` the binary power TARCH, and with δ = ½ the model of Zakoian (1994).
+
+    Parameters
+    ----------
+    arch, garch : int or list of int
+        The lags of the shocks and of the variance: an order, or a list such as ``[2]``.
+    persistence : {"stationary", "integrated", "free"}
+        Whether φ(δ) is below 1, exactly 1, or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table. Row t is added to h(t)^δ. They and their coefficients
+        must not be negative.
+    delta : float, optional
+        The power of the variance. Estimated by default.
+    """
+
+    delta: float | None = None
+
+
+class PowerGARCH(PowerTGARCH):
+    """Power GARCH: ``h^δ = ω + Σ α |ε|^2δ + Σ β h^δ``.
+
+    Parameters
+    ----------
+    arch, garch, persistence, regressors, delta
+        As for `PowerTGARCH`.
+    """
+
+    _symmetric = True
+
+
+class TGARCH(PowerThreshold):
+    """Threshold GARCH: ``h = ω + Σ α₊ (ε⁺)² + Σ α₋ (ε⁻)² + Σ β h``.
+
+    Parameters
+    ----------
+    arch, garch, persistence, regressors
+        As for `PowerTGARCH`.
+    """
+
+
+class GARCH(PowerThreshold):
+    """The GARCH of Bollerslev (1986): ``h = ω + Σ α ε² + Σ β h``.
+
+    Parameters
+    ----------
+    arch, garch, persistence, regressors
+        As for `PowerTGARCH`.
+    """
+
+    _symmetric = True
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class ARCH(GARCH):
+    """The ARCH of Engle (1982): ``h = ω + Σ α ε²``.
+
+    Parameters
+    ----------
+    arch, persistence, regressors
+        As for `PowerTGARCH`.
+    """
+
+    garch: Any = field(default=0, init=False)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class IGARCH(GARCH):
+    """Integrated GARCH: `GARCH` with Σα + Σβ = 1.
+
+    Parameters
+    ----------
+    arch, garch, regressors
+        As for `PowerTGARCH`.
+    """
+
+    persistence: str = field(default="integrated", init=False)
+
+
+@dataclass(frozen=True, repr=False)
+class EWMA(IGARCH):
+    """An exponentially weighted moving average: ``h = (1 − decay) ε² + decay h``.
+
+    Parameters
+    ----------
+    decay : float or None
+        The default is that of RiskMetrics for daily data. None estimates it.
+    regressors : list of str
+        As for `PowerTGARCH`.
+    """
+
+    decay: float | None = 0.94
+    arch: Any = field(default=1, init=False)
+    garch: Any = field(default=1, init=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_optional("decay", 0, 1)
+
+    def _fixed(self) -> dict[str, float]:
+        return {} if self.decay is None else {"decay": self.decay}
+
+    def _within_moments(self, order: float) -> list[Coordinate]:
+        prior = Prior("Beta", alpha=6, beta=1.5)
+        decay = Coordinate("decay", prior, 0.94, (0.7, 0.995), UNIT, (0.01, 1.0))
+        return ([decay] if self.decay is None else []) + self._regressor_coordinates()
+
+    def _coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
+        return self._from_report(free)
+
+    def _report(self, p: Values) -> dict[str, Tensor]:
+        decay = {"decay": p["beta[1]"]} if self.decay is None else {}
+        return decay | {name: p[name] for name in self._regressor_names()}
+
+    def _from_report(self, params: Values) -> dict[str, Tensor]:
+        decay = params["decay"]
+        values = {**params, "omega": 0 * decay, "beta[1]": decay}
+        return self._assemble(values, {1: 1 - decay}, {1: 1 - decay})
+
+    def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
+        return 1.0
+
+    def _equation(self, shown: Mapping[str, float]) -> list[str]:
+        decay = term({**shown, **self._fixed()}, "decay")
+        terms = [f"(1 − {decay}) ε(t−1)²", f"{decay} h(t−1)", *self._regressor_texts(shown)]
+        return ["h(t) = " + " + ".join(terms)]
+
+
+class GJR(PowerThreshold):
+    """The model of Glosten et al. (1993): ``h = ω + Σ (α + γ 1[ε < 0]) ε² + Σ β h``.
+
+    γ may have either sign, down to −α.
+
+    Parameters
+    ----------
+    arch, garch, persistence, regressors
+        As for `PowerTGARCH`.
+    """
+
+    def _rename(self, rise: Tensor, fall: Tensor, power: Tensor) -> dict[str, Tensor]:
+        return {"alpha": rise, "gamma": fall - rise}
+
+    def _slopes(self, params: Values, lag: int, power: Tensor) -> tuple[Tensor, Tensor]:
+        return params[f"alpha[{lag}]"], params[f"alpha[{lag}]"] + params[f"gamma[{lag}]"]
+
+    def _slacks(self, p: Values) -> dict[str, Tensor]:
+        return self._report(p) | {f"gamma[{lag}]": p[f"alpha_neg[{lag}]"] for lag in self.arch}
+
+    def _texts(self, shown: Mapping[str, float]) -> tuple[str, list[str]]:
+        return "h({t})", [
+            f"{term(shown, f'alpha[{i}]')} ε(t−{i})² + {term(shown, f'gamma[{i}]')} ε⁻(t−{i})²"
+            for i in self.arch
+        ]
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class APARCH(PowerThreshold):
+    """The model of Ding, Granger and Engle (1993): ``σ^δ = ω + Σ α (|ε| − γ ε)^δ + Σ β σ^δ``.
+
+    γ lies between −1 and 1.
+
+    Parameters
+    ----------
+    arch, garch, persistence, regressors
+        As for `PowerTGARCH`.
+    delta : float, optional
+        The power of σ, so twice the δ of `PowerTGARCH`. Estimated by default.
+    """
+
+    delta: float | None = None
+
+    _power_per_delta: ClassVar[float] = 1.0
+
+    def _rename(self, rise: Tensor, fall: Tensor, power: Tensor) -> dict[str, Tensor]:
+        up, down = magnitude_power(rise, 1 / power), magnitude_power(fall, 1 / power)
+        gamma = (down - up) / pt.switch(up + down > 0, up + down, 1.0)
+        return {"alpha": magnitude_power((up + down) / 2, power), "gamma": gamma}
+
+    def _slopes(self, params: Values, lag: int, power: Tensor) -> tuple[Tensor, Tensor]:
+        alpha, gamma = params[f"alpha[{lag}]"], params[f"gamma[{lag}]"]
+        # Keeping the sign makes a γ outside [-1, 1] show as a negative slope.
+        rise, fall = (pt.sign(x) * magnitude_power(x, power) for x in (1 - gamma, 1 + gamma))
+        return alpha * rise, alpha * fall
+
+    def _slacks(self, p: Values) -> dict[str, Tensor]:
+        return (
+            self._report(p)
+            | {
+                f"gamma[{i}]": pt.minimum(p[f"alpha_pos[{i}]"], p[f"alpha_neg[{i}]"])
+                for i in self.arch
+            }
+            | {f"alpha[{i}]": p[f"alpha_pos[{i}]"] + p[f"alpha_neg[{i}]"] for i in self.arch}
+        )
+
+    def _texts(self, shown: Mapping[str, float]) -> tuple[str, list[str]]:
+        power = term({**shown, "delta": self.delta} if self.delta else shown, "delta")
+        return "σ({t})^" + power, [
+            f"{term(shown, f'alpha[{i}]')} (|ε(t−{i})| − {term(shown, f'gamma[{i}]')} ε(t−{i}))"
+            f"^{power}"
+            for i in self.arch
+        ]
