@@ -1,0 +1,107 @@
+"""The kernel's functions computed by scan, for a step with an op that the printer lacks."""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+
+from bayesgarch.components.specification import Specification
+from bayesgarch.engine import scan
+from bayesgarch.engine.cache import Compiled, c_prototype
+from bayesgarch.engine.programs import LIKELIHOOD, SIMULATOR
+
+
+def _view(address: int, *shape: int) -> np.ndarray:
+    size = int(np.prod(shape))
+    return np.frombuffer((ctypes.c_double * size).from_address(address), count=size).reshape(shape)
+
+
+def _callback(function: Callable[..., int], signature: str) -> Compiled:
+    callback = c_prototype(signature)(function)
+    return Compiled(callback, ctypes.cast(callback, ctypes.c_void_p).value or 0, signature)
+
+
+def _inputs(
+    spec: Specification,
+) -> tuple[list[Any], dict[str, Any], dict[str, Any], dict[str, Any]]:
+    names = spec.names
+    inputs = [pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dvector()]
+    p = scan.named(names.constants, inputs[1]) | scan.named(names.coefficients, inputs[0])
+    return inputs, p, scan.named(names.columns, inputs[2]), scan.named(names.state, inputs[3])
+
+
+def likelihood(spec: Specification) -> Compiled:
+    """Stand in for the printed likelihood. Scores are central differences."""
+    names = spec.names
+    count, states = len(names.coefficients), len(names.state)
+    inputs, p, rows, state = _inputs(spec)
+    head = pt.dmatrix()
+
+    def compiled(first: dict[str, Any]) -> Any:
+        paths = scan.run(spec, p, first, rows)
+        density = spec.log_density(p, paths.value - paths.mean, paths.variance)
+        traced = pt.stack([paths.mean, paths.variance, density])
+        outputs = [traced, pt.grad(density.sum(), inputs[0]), pt.stack(list(paths.state.values()))]
+        return pytensor.function([*inputs, head], outputs, on_unused_input="ignore")
+
+    afresh = compiled(scan.initial_state(spec, p, scan.named(names.columns, head)))
+    resumed = cache(lambda: compiled(state))
+
+    def kernel(*args: int) -> int:
+        p, c, data, stride, presample, days, state, out, trace, detail = args
+        # The last row may end before a full stride, where the caller passes a later slice.
+        columns = np.array(
+            [_view(data + 8 * stride * i, max(days, presample)) for i in range(len(names.columns))]
+        )
+
+        def run(coefficients: np.ndarray) -> list[np.ndarray]:
+            return (afresh if presample else resumed())(
+                coefficients,
+                _view(c, len(names.constants)),
+                columns[:, :days],
+                _view(state, states),
+                columns[:, :presample],
+            )
+
+        at = _view(p, count).copy()
+        traced, gradient, last = run(at)
+        if detail > 1:
+            for k, step in enumerate(np.diag(1e-5 * np.where(at == 0, 1e-3, np.abs(at)))):
+                change = run(at + step)[0][2] - run(at - step)[0][2]
+                _view(trace, 3 + count, days)[3 + k] = change / (2 * step[k])
+        if detail:
+            _view(trace, 3, days)[:] = traced
+        _view(out, 1 + count)[:] = [traced[2].sum(), *gradient]
+        _view(state, states)[:] = last
+        return 0
+
+    return _callback(np.errstate(all="ignore")(kernel), LIKELIHOOD)
+
+
+def simulator(spec: Specification) -> Compiled:
+    """Stand in for the printed simulator."""
+    names = spec.names
+    inputs, p, rows, state = _inputs(spec)
+    innovations = pt.dvector()
+    step = scan.run(spec, p, state, rows, innovations)
+    outputs = [step.mean, step.variance, step.value, pt.stack(list(step.state.values()))]
+    function = pytensor.function([*inputs, innovations], outputs, on_unused_input="ignore")
+
+    def kernel(*args: int) -> int:
+        p, c, data, days, paths, state, shocks, *targets = args
+        given = (
+            _view(p, len(names.coefficients)),
+            _view(c, len(names.constants)),
+            _view(data, len(names.columns), days),
+            _view(state, len(names.state)),
+        )
+        for path, drawn in enumerate(_view(shocks, paths, days)):
+            for target, result in zip(targets, function(*given, drawn), strict=True):
+                _view(target, paths, len(result))[path] = result
+        return 0
+
+    return _callback(kernel, SIMULATOR)
