@@ -1,5 +1,9 @@
-"""Bayesian GARCH on PyMC."""
+"""Bayesian GARCH on PyMC, to tell how much of a volatility forecast is parameter uncertainty.
 
-from bayesgarch.errors import DataError, FitWarning, SpecificationError
+Each name is imported when it is first used, so that importing the package is instant.
+"""
 
-__all__ = ["DataError", "FitWarning", "SpecificationError"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+__version__ = "0.1.0"

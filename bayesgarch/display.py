@@ -1,0 +1,77 @@
+"""Showing results, as text and in Jupyter. Whatever a user named is escaped."""
+
+import textwrap
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any, ClassVar
+
+import pandas as pd
+
+
+def format_number(value: float) -> str:
+    """Write four significant digits, and a large number in full."""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that shows with a title, the fitted equations, a few facts and any warnings."""
+
+    _metadata: ClassVar[list[str]] = ["title", "equations", "facts", "notes", "warnings"]
+
+    @classmethod
+    def of(
+        cls,
+        table: pd.DataFrame,
+        title: str,
+        *,
+        equations: Sequence[str] = (),
+        facts: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+    ) -> "Summary":
+        """Wrap a table."""
+        summary = cls(table)
+        summary.title, summary.equations, summary.facts = title, list(equations), dict(facts or {})
+        summary.notes, summary.warnings = list(notes), list(warnings)
+        return summary
+
+    def _remarks(self) -> list[str]:
+        return [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]
+
+    def _facts_line(self) -> str:
+        return "; ".join(f"{name} {value}" for name, value in self.facts.items())
+
+    def _table_options(self) -> dict[str, Any]:
+        return {"float_format": format_number, "na_rep": "", "max_rows": 200}
+
+    def __repr__(self) -> str:
+        table = pd.DataFrame(self).to_string(**self._table_options()) if len(self) else ""
+        head = [self.title, *(f"  {equation}" for equation in self.equations)]
+        wrapped = [textwrap.fill(text, 100) for text in [self._facts_line(), *self._remarks()]]
+        return "\n".join(part for part in [*head, wrapped[0], table, *wrapped[1:]] if part)
+
+    def _repr_html_(self) -> str:
+        equations = escape("\n".join(self.equations))
+        parts = [
+            f"<p><strong>{escape(self.title)}</strong></p>",
+            f'<pre style="white-space: pre-wrap">{equations}</pre>' if equations else "",
+            f"<p>{escape(self._facts_line())}</p>" if self.facts else "",
+            pd.DataFrame(self).to_html(**self._table_options(), border=0) if len(self) else "",
+            *(f"<p>{escape(remark)}</p>" for remark in self._remarks()),
+        ]
+        # The classes keep a notebook from reading a name with dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Displayed:
+    """A result that shows as its summary."""
+
+    def summary(self) -> Summary:
+        """Give the result as a table."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -1,0 +1,211 @@
+"""A model at one set of parameters."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgarch.components.sample import Sample
+from bayesgarch.data import label
+from bayesgarch.display import Summary
+from bayesgarch.engine.kernel import Filtered
+from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.fits.base import ParametricFit
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.paths import Request, law_innovations, resampled, run_ahead
+from bayesgarch.inference.qml import COVARIANCE_KINDS, Estimate
+from bayesgarch.limits import check_between, check_choice
+
+if TYPE_CHECKING:
+    from bayesgarch.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QMLFit(ParametricFit):
+    """The result of `Model.fit` or `Model.fix`.
+
+    Attributes
+    ----------
+    model : Model
+    warnings : tuple of str
+        Why the fit is doubtful. Empty if nothing was found.
+    """
+
+    model: "Model"
+    _sample: Sample
+    _estimate: Estimate
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self._kernel.filter(self._estimate.coefficients, self._sample, detail=1)
+
+    @property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._filtered.mean[0], self._filtered.variance[0]
+
+    def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, list(self._sample.spec.names.parameters), float, name, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters, in the units of the returns. Those that the model fixes are left out."""
+        return self._by_parameter(self._estimate.parameters, "estimate")
+
+    @property
+    def persistence(self) -> float:
+        """φ: below 1 the effect of a shock fades. NaN for an equation of your own."""
+        return self._estimate.persistence
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a maximum."""
+        return self._estimate.converged
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        """The parameters, or ``"persistence"``, that sit exactly on a bound."""
+        return self._estimate.at_boundary
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of all the returns."""
+        return float(self._filtered.loglik[0])
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters: one fewer under the integrated constraint."""
+        return len(self._sample.spec.coordinates)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``-2 loglik + 2 k``."""
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``-2 loglik + k ln n``."""
+        return -2 * self.loglik + self.n_params * math.log(self.nobs)
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, ``-2 loglik + 2 k ln ln n``."""
+        return -2 * self.loglik + 2 * self.n_params * math.log(math.log(self.nobs))
+
+    def _covariance(self, kind: str) -> np.ndarray:
+        check_choice("kind", kind, COVARIANCE_KINDS)
+        if not self._estimate.covariances:
+            raise SpecificationError(
+                "These parameters were given, not estimated, so they have no standard errors. "
+                "Use model.fit."
+            )
+        return self._estimate.covariances[kind]
+
+    def covariance(self, kind: str = "sandwich") -> pd.DataFrame:
+        """Give the parameters' asymptotic covariance; see `std_errors`."""
+        names = list(self._sample.spec.names.parameters)
+        return pd.DataFrame(self._covariance(kind), names, names, copy=True)
+
+    def std_errors(self, kind: str = "sandwich") -> pd.Series:
+        """Give asymptotic standard errors, by the delta method under a constraint.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            The sandwich of Bollerslev and Wooldridge (1992) allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
+
+        Returns
+        -------
+        Series
+            NaN for a parameter that is on a boundary or not identified.
+        """
+        return self._by_parameter(np.sqrt(np.abs(np.diag(self._covariance(kind)))), "std_error")
+
+    def interval(self, level: float = 0.95, kind: str = "sandwich") -> pd.DataFrame:
+        """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``."""
+        reach = special.ndtri((1 + check_between("level", level, 0, 1)) / 2) * self.std_errors(kind)
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
+        """Give the estimates, standard errors and intervals, with the fitted equations."""
+        table, estimated = self.params.to_frame(), bool(self._estimate.covariances)
+        facts = {"log-likelihood": f"{self.loglik:.3f}", "AIC": f"{self.aic:.2f}"}
+        facts["BIC"] = f"{self.bic:.2f}"
+        if not math.isnan(self.persistence):
+            facts["persistence"] = f"{self.persistence:.4f}"
+        if estimated:
+            table = pd.concat([table, self.std_errors(kind), self.interval(level, kind)], axis=1)
+            facts["intervals"] = f"{level * 100:g}%, {kind}"
+        return Summary.of(
+            table,
+            f"{'QML fit' if estimated else 'Given parameters'}: {self._span()}",
+            equations=self._sample.spec.equations(self.params.to_dict()),
+            facts=facts,
+            notes=self._estimate.notes,
+            warnings=self.warnings,
+        )
+
+    def update(self, new_returns: Any, *, regressors: Any = None) -> "QMLFit":
+        """Filter later returns at the same parameters, without refitting.
+
+        Parameters
+        ----------
+        new_returns : Series, array or float
+            Dated after the fit's last return, if that is dated.
+        regressors : DataFrame, optional
+            Their values on the new days.
+
+        Returns
+        -------
+        QMLFit
+            A new fit, whose forecasts start after the new returns.
+        """
+        return replace(self, _sample=self._sample.extended(new_returns, regressors))._checked()
+
+    def _checked(self) -> "QMLFit":
+        if not math.isfinite(self.loglik):
+            day = self._returns.index[np.isfinite(self._filtered.pointwise[0]).argmin()]
+            raise DataError(
+                f"At these parameters the variance vanishes or overflows at {label(day)}. Check "
+                "that the returns and the parameters are in the same units."
+            )
+        return self
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        method: str = "bootstrap",
+        draws: int | None = None,
+        seed: int | None = None,
+        regressors: Any = None,
+    ) -> Forecast:
+        """Simulate the days after the last return.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days.
+        method : {"bootstrap", "simulation"}
+            Both take the parameters as known. The bootstrap of Choi et al. (2021) resamples the
+            centred standardised residuals, and the simulation draws from the fitted law.
+        draws : int, optional
+            The number of paths, 4,000 by default.
+        seed : int, optional
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
+        """
+        check_choice("method", method, ("bootstrap", "simulation"))
+        request = Request.check(method, horizon, 4000 if draws is None else draws, seed)
+        rng, p = np.random.default_rng(request.seed), self._estimate.coefficients
+        if method == "bootstrap":
+            innovations = resampled(self._standardised(), request.shape, rng)
+        else:
+            innovations = law_innovations(self._sample.spec, p, request.shape, rng)
+        state = self._filtered.state
+        return run_ahead(request, self._sample, p, state, innovations, regressors, self.warnings)

@@ -1,0 +1,237 @@
+"""The one result that every forecasting method gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.data import label
+from bayesgarch.display import Displayed, Summary
+from bayesgarch.errors import SpecificationError, warn
+from bayesgarch.limits import check_between, check_choice
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.axes import Axes
+
+TARGETS = ("return", "cumulative", "variance")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast(Displayed):
+    """Simulated futures of a return and its conditional variance.
+
+    Steps are counted from the origin, and future dates are never invented.
+
+    Attributes
+    ----------
+    method : str
+        How the paths were made.
+    origin
+        The date, or index entry, of the last return that was known.
+    seed : int
+        The seed that repeats this forecast.
+    warnings : tuple of str
+        What is doubtful about it, or about the fit behind it.
+    """
+
+    method: str
+    origin: Any
+    seed: int
+    # Each (draw, horizon): the returns, and their conditional variances and means.
+    _returns: np.ndarray
+    _variance: np.ndarray
+    _mean: np.ndarray
+    warnings: tuple[str, ...] = ()
+    # Whether the model's expected variance is infinite from the second step on.
+    _infinite_variance: bool = False
+
+    def __post_init__(self) -> None:
+        for array in (self._returns, self._variance, self._mean):
+            array.flags.writeable = False
+
+    @property
+    def draws(self) -> int:
+        """The number of paths."""
+        return self._returns.shape[0]
+
+    @property
+    def horizon(self) -> int:
+        """The number of steps."""
+        return self._returns.shape[1]
+
+    @cached_property
+    def returns(self) -> "xr.DataArray":
+        """The (draw, horizon) return of each day."""
+        return self._labelled("return")
+
+    @cached_property
+    def cumulative(self) -> "xr.DataArray":
+        """The (draw, horizon) sum of the returns up to each day."""
+        return self._labelled("cumulative")
+
+    @cached_property
+    def variance(self) -> "xr.DataArray":
+        """The (draw, horizon) conditional variance of each day."""
+        return self._labelled("variance")
+
+    def _paths(self, of: str) -> np.ndarray:
+        if check_choice("of", of, TARGETS) == "variance":
+            return self._variance
+        return self._returns if of == "return" else self._returns.cumsum(axis=1)
+
+    @property
+    def _steps(self) -> pd.RangeIndex:
+        return pd.RangeIndex(1, self.horizon + 1, name="horizon")
+
+    def _labelled(self, of: str) -> "xr.DataArray":
+        import xarray as xr
+
+        coords = {"draw": np.arange(self.draws), "horizon": self._steps.to_numpy()}
+        attrs = {"method": self.method, "origin": label(self.origin)}
+        return xr.DataArray(self._paths(of), coords, name=of, attrs=attrs)
+
+    def _quantiles(self, of: str, *probabilities: float) -> np.ndarray:
+        for probability in probabilities:
+            if min(probability, 1 - probability) * self.draws < 1 - 1e-9:
+                warn(f"{self.draws} draws do not reach the {probability:g} quantile. Raise draws.")
+                break
+        # With this rule a new draw falls below the p quantile with probability p, for any count.
+        return np.quantile(self._paths(of), probabilities, axis=0, method="weibull")
+
+    def quantile(self, probability: float, of: str = "return") -> pd.Series:
+        """Give a quantile by horizon.
+
+        Parameters
+        ----------
+        probability : float
+        of : {"return", "cumulative", "variance"}
+        """
+        values = self._quantiles(of, check_between("probability", probability, 0, 1))[0]
+        return pd.Series(values, self._steps, name=of)
+
+    def interval(self, level: float = 0.95, of: str = "return") -> pd.DataFrame:
+        """Give the equal-tailed interval by horizon, as the columns ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval.
+        of : {"return", "cumulative", "variance"}
+        """
+        tail = (1 - check_between("level", level, 0, 1)) / 2
+        lower, upper = self._quantiles(of, tail, 1 - tail)
+        return pd.DataFrame({"lower": lower, "upper": upper}, self._steps)
+
+    def mean(self, of: str = "return") -> pd.Series:
+        """Give the mean of the paths by horizon, with a warning where the model has none.
+
+        Parameters
+        ----------
+        of : {"return", "cumulative", "variance"}
+        """
+        return pd.Series(self._for_moments(of).mean(axis=0), self._steps, name=of)
+
+    def std(self, of: str = "return") -> pd.Series:
+        """Give the standard deviation of the paths by horizon, as `mean` does."""
+        return pd.Series(self._for_moments(of).std(axis=0, ddof=1), self._steps, name=of)
+
+    def _for_moments(self, of: str) -> np.ndarray:
+        paths = self._paths(of)
+        if self._infinite_variance and self.horizon > 1:
+            warn(
+                "Beyond one step this model's expected variance is infinite (EGARCH with heavy "
+                "tails), so averages of its paths do not settle. Use quantile or interval."
+            )
+        return paths
+
+    def value_at_risk(self, probability: float = 0.01, of: str = "cumulative") -> pd.Series:
+        """Give the loss that is exceeded with the given probability, as a positive number.
+
+        Parameters
+        ----------
+        probability : float
+            The tail probability, below one half: 0.01 for the 99% VaR.
+        of : {"cumulative", "return"}
+            The loss up to each horizon, or on that day alone.
+        """
+        check_choice("of", of, TARGETS[:2])
+        check_between("probability, the size of the tail,", probability, 0, 0.5)
+        return -self.quantile(probability, of).rename("value_at_risk")
+
+    def expected_shortfall(self, probability: float = 0.025, of: str = "cumulative") -> pd.Series:
+        """Give the mean loss beyond the `value_at_risk`, as a positive number."""
+        threshold = -self.value_at_risk(probability, of).to_numpy()
+        paths = self._for_moments(of)
+        shortfall = -np.mean(paths, axis=0, where=paths <= threshold)
+        return pd.Series(shortfall, self._steps, name="expected_shortfall")
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """Give the median and the interval of each target by horizon."""
+        columns = {}
+        for of in TARGETS:
+            interval = self.interval(level, of)
+            columns[f"{of}_lower"], columns[f"{of}_median"] = (
+                interval["lower"],
+                self.quantile(0.5, of),
+            )
+            columns[f"{of}_upper"] = interval["upper"]
+        title = f"Forecast from {label(self.origin)}: {self.method}"
+        facts = {"paths": f"{self.draws:,}", "interval": f"{level * 100:g}%"}
+        return Summary.of(pd.DataFrame(columns), title, facts=facts, warnings=self.warnings)
+
+    def plot(self, of: str = "return", *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
+        """Draw the fan chart; see `plot_intervals`."""
+        from bayesgarch.plots.intervals import plot_intervals
+
+        return plot_intervals({self.method: self}, level=level, of=of, ax=ax)
+
+
+def check_comparable(forecasts: Mapping[str, Forecast]) -> None:
+    """Refuse forecasts that are not of the same days."""
+    if not (
+        isinstance(forecasts, Mapping)
+        and forecasts
+        and all(isinstance(forecast, Forecast) for forecast in forecasts.values())
+    ):
+        raise SpecificationError("Pass a dict of forecasts, such as {'posterior': forecast}.")
+    spans = {name: (label(f.origin), f.horizon) for name, f in forecasts.items()}
+    if len(set(spans.values())) > 1:
+        raise SpecificationError(
+            f"The forecasts differ in (origin, horizon): {spans}. Make them from the same returns "
+            "and with the same horizon."
+        )
+
+
+def compare_intervals(
+    forecasts: Mapping[str, Forecast], level: float = 0.95, of: str = "return"
+) -> pd.DataFrame:
+    """Put several forecasts' intervals side by side. `plot_intervals` draws them.
+
+    Parameters
+    ----------
+    forecasts : dict of Forecast
+        By name, with the same origin and horizon.
+    level : float
+        The probability inside each interval.
+    of : {"return", "cumulative", "variance"}
+
+    Returns
+    -------
+    DataFrame
+        A row for each method and horizon, with ``lower``, ``median``, ``upper``, ``width`` and
+        ``relative_width``. The last is the ratio to the first method's width, and NaN where that
+        is zero, as it is for the next day's variance when the parameters are taken as known.
+    """
+    check_comparable(forecasts)
+    tables = {}
+    for name, forecast in forecasts.items():
+        table = tables[name] = forecast.interval(level, of)
+        table.insert(1, "median", forecast.quantile(0.5, of))
+        table["width"] = table["upper"] - table["lower"]
+        reference = next(iter(tables.values()))["width"]
+        table["relative_width"] = table["width"] / reference.where(reference > 0)
+    return pd.concat(tables, names=["method"])

@@ -1,0 +1,124 @@
+"""Running a model forward from the end of a sample, and the innovations that drive it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.components.innovations import GED
+from bayesgarch.components.sample import Sample, data_columns
+from bayesgarch.components.specification import Specification
+from bayesgarch.components.variance import EGARCH
+from bayesgarch.data import as_regressors
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.errors import SpecificationError
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.limits import check_cells, check_count, resolve_seed
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked request for a forecast."""
+
+    method: str
+    horizon: int
+    draws: int
+    seed: int
+
+    @classmethod
+    def check(cls, method: str, horizon: int, draws: int, seed: int | None) -> "Request":
+        """Check the user's numbers before anything is allocated."""
+        horizon, draws = check_count("horizon", horizon), check_count("draws", draws, 2)
+        check_cells(draws, horizon)
+        return cls(method, horizon, draws, resolve_seed(seed))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of the paths."""
+        return self.draws, self.horizon
+
+
+def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarray:
+    """Lay out the regressors of the days ahead, whose rows are taken in order."""
+    steps = pd.RangeIndex(1, days + 1)
+    table = as_regressors(regressors, spec.regressors, steps, by_position=True)
+    return data_columns(spec, np.zeros(days), table)
+
+
+def law_innovations(
+    spec: Specification, coefficients: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw from the fitted law: one row of `coefficients` for all paths, or a row for each."""
+    columns = np.atleast_2d(coefficients).T[..., None]
+    values = dict(zip(spec.names.coefficients, columns, strict=True))
+    return spec.innovations.rvs(shape, seed=rng, **spec.innovations._free_shape(values))
+
+
+def resampled(
+    residuals: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
+) -> np.ndarray:
+    """Draw from centred residuals with replacement (Choi et al. 2021, section 3)."""
+    return (residuals - residuals.mean())[rng.integers(len(residuals), size=shape)]
+
+
+def own_residual_innovations(
+    sample: Sample, coefficients: np.ndarray, horizon: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw a path for each row of `coefficients` from that row's own centred residuals."""
+    picks = rng.integers(len(sample), size=(len(coefficients), horizon))
+    innovations, size = np.empty(picks.shape), max(1, _CELLS_AT_ONCE // len(sample))
+    for first in range(0, len(picks), size):
+        rows = slice(first, first + size)
+        filtered = kernel_for(sample.spec).filter(coefficients[rows], sample, detail=1)
+        residuals = (sample.columns[0] - filtered.mean) / np.sqrt(filtered.variance)
+        residuals -= residuals.mean(axis=1, keepdims=True)
+        innovations[rows] = np.take_along_axis(residuals, picks[rows], axis=1)
+    return innovations
+
+
+def run_ahead(
+    request: Request,
+    sample: Sample,
+    coefficients: np.ndarray,
+    state: np.ndarray,
+    innovations: np.ndarray,
+    regressors: Any = None,
+    warnings: tuple[str, ...] = (),
+) -> Forecast:
+    """Simulate from the sample's end: one row of coefficients and state, or a row for each path."""
+    spec = sample.spec
+    columns = future_columns(spec, regressors, request.horizon)
+    paths = kernel_for(spec).simulate(coefficients, sample.constants, state, columns, innovations)
+    require_finite(paths.returns)
+    return Forecast(
+        request.method,
+        sample.returns.index[-1],
+        request.seed,
+        paths.returns,
+        paths.variance,
+        paths.mean,
+        warnings,
+        has_infinite_variance(spec, coefficients),
+    )
+
+
+def require_finite(returns: np.ndarray) -> None:
+    """Refuse (path, day) returns whose variance overflowed or turned negative."""
+    broken = ~np.isfinite(returns).all(axis=0)
+    if broken.any():
+        raise SpecificationError(
+            f"The simulated variance overflows or turns negative at step {broken.argmax() + 1}. "
+            "The model is explosive at these parameters: simulate fewer steps, or constrain it."
+        )
+
+
+def has_infinite_variance(spec: Specification, coefficients: np.ndarray) -> bool:
+    """Tell whether E[h] is infinite after one step: E exp(a |e|) needs thin tails."""
+    if not isinstance(spec.variance, EGARCH):
+        return False
+    if isinstance(spec.innovations, GED):
+        return bool(np.min(coefficients[..., spec.names.coefficients.index("nu")]) < 1)
+    return spec.innovations._power_tails
