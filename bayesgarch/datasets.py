@@ -1,0 +1,66 @@
+"""Series that come with the package, as percent log returns."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.errors import DataError
+
+__all__ = ["dem_gbp", "djia", "krw_usd"]
+
+
+def djia(start: str | None = "2014", end: str | None = "2017") -> pd.Series:
+    """Give daily returns of the Dow Jones Industrial Average.
+
+    The closes are those of S&P Dow Jones Indices, as Steven Miller's R package ``stevedata``
+    has them, from 2000 to 21 November 2023.
+
+    Parameters
+    ----------
+    start, end : str or None
+        The window of closes, ends included; None for no limit. The default is that of Choi et al.
+        (2021), with 1,006 returns.
+    """
+    return _between("djia", start, end).rename("DJIA")
+
+
+def krw_usd(start: str | None = None, end: str | None = None) -> pd.Series:
+    """Give daily returns of the dollar in Korean won, from 2000 to 2023.
+
+    The rate is the cross of two euro reference rates of the European Central Bank.
+
+    Parameters
+    ----------
+    start, end : str, optional
+        The window of rates, ends included.
+    """
+    return _between("krw_usd", start, end).rename("KRW/USD")
+
+
+def dem_gbp() -> pd.Series:
+    """Give the 1,974 undated daily Deutschmark/pound returns of Bollerslev and Ghysels (1996).
+
+    They run from 1984 to 1991, and are taken from the R package ``AER``.
+    """
+    return _read("dem_gbp")["return"].rename("DEM/GBP")
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files("bayesgarch.io") / "data" / f"{name}.csv").open() as file:
+        return pd.read_csv(file)
+
+
+def _between(name: str, start: str | None, end: str | None) -> pd.Series:
+    table = _read(name)
+    closes = table["close"].set_axis(pd.to_datetime(table["date"]))
+    try:
+        window = closes.loc[start:end]
+    except (KeyError, TypeError, ValueError):
+        raise DataError(
+            f"start and end must be dates such as '2014-01-02', not {start!r} and {end!r}."
+        ) from None
+    if len(window) < 2:
+        span = f"{table['date'].iloc[0]} to {table['date'].iloc[-1]}"
+        raise DataError(f"There are no returns from {start} to {end}. The series runs from {span}.")
+    return 100 * np.log(window).diff().iloc[1:]
