@@ -50,5 +50,9 @@ def plot_intervals(
     ax.set_xlabel(f"Steps after {literal(label(first.origin))}")
     ax.set_ylabel(_TITLES[of])
     ax.set_title(f"{_TITLES[of]}: median, 50% and {level * 100:g}% intervals", loc="left")
-    ax.legend(handles, [literal(name) for name in forecasts], frameon=False, loc="best")
+    # Room above the fan, which the legend would otherwise cover.
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.08 * (high - low) * ((len(forecasts) + 2) // 3))
+    names = [literal(name) for name in forecasts]
+    ax.legend(handles, names, frameon=False, loc="upper left", ncols=3)
     return ax
