@@ -96,7 +96,15 @@ def prepare(returns: Array, log_inputs: bool) -> Sample:
     if not np.isfinite(returns).all():
         position = np.argmin(np.isfinite(returns))
         raise DataError(f"The return at position {position} is not finite. Remove or mend it.")
+    check_size(returns)
     return standardise(returns, log_inputs)
+
+
+def check_size(returns: Array) -> None:
+    """Refuse returns whose squares, or their squares, would overflow or underflow."""
+    largest = np.abs(returns).max()
+    if largest and not 1e-30 < largest < 1e30:
+        raise DataError(f"The largest return is about {largest:.0e}. Rescale them toward 1.")
 
 
 def standardise(returns: Array, log_inputs: bool) -> Sample:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesgarch.errors import SpecificationError
+from bayesgarch.limits import check_choice
 from bayesgarch.nonparametric.features import Array, Sample, frozen, prepare, standardise
 from bayesgarch.nonparametric.kernels import RBF, Kernel, Polynomial, pivoted_cholesky
 from bayesgarch.nonparametric.newton import Solution, minimise
@@ -41,25 +42,8 @@ def fit_machine(
     criterion: str = "gacv",
     log_inputs: bool = True,
 ) -> MachineEstimate:
-    """Fit the log variance in a kernel space.
-
-    Parameters
-    ----------
-    returns : ndarray
-        Returns of mean zero, in any units.
-    kernel : {"rbf", "polynomial"}
-        The first has a `width`, and the second a `degree`.
-    penalty, width, degree : float or sequence of float, optional
-        A number fixes the constant, a sequence is searched, and None searches a default grid.
-    criterion : {"gacv", "forward"}
-        Generalised approximate cross-validation, or validation in time order.
-    log_inputs : bool
-        Put the inputs on a log scale. The paper uses the squares themselves, which leaves the
-        largest far from all others, where an RBF surface falls back to its intercept.
-    """
-    if criterion not in ("gacv", "forward"):
-        raise SpecificationError(f"The criterion must be 'gacv' or 'forward', not {criterion!r}.")
-    name, values, family = _kernel_axis(kernel, width, degree)
+    """Fit the log variance of zero-mean returns in a kernel space; see `KernelGARCH`."""
+    name, values, family = check_options(kernel, width, degree, criterion)
     kernels = [family(float(value)) for value in values]
     penalties = grid_axis("penalty", PENALTIES if penalty is None else penalty)
     sample = prepare(returns, log_inputs)
@@ -93,18 +77,21 @@ def fit_machine(
     )
 
 
-def _kernel_axis(
-    kernel: str, width: ArrayLike | None, degree: ArrayLike | None
+def check_options(
+    kernel: str, width: ArrayLike | None, degree: ArrayLike | None, criterion: str
 ) -> tuple[str, Array, type[Kernel]]:
-    if kernel == "rbf":
+    """Refuse impossible options, and give the kernel constant's name, grid and family."""
+    check_choice("criterion", criterion, ("gacv", "forward"))
+    if check_choice("kernel", kernel, ("rbf", "polynomial")) == "rbf":
         if degree is not None:
             raise SpecificationError("An RBF kernel has no degree. Use kernel='polynomial'.")
         return "width", grid_axis("width", WIDTHS if width is None else width), RBF
-    if kernel == "polynomial":
-        if width is not None:
-            raise SpecificationError("A polynomial kernel has no width. Use kernel='rbf'.")
-        return "degree", grid_axis("degree", DEGREES if degree is None else degree), Polynomial
-    raise SpecificationError(f"The kernel must be 'rbf' or 'polynomial', not {kernel!r}.")
+    if width is not None:
+        raise SpecificationError("A polynomial kernel has no width. Use kernel='rbf'.")
+    degrees = grid_axis("degree", DEGREES if degree is None else degree)
+    for value in degrees:
+        Polynomial(float(value))
+    return "degree", degrees, Polynomial
 
 
 @dataclass(frozen=True, eq=False)

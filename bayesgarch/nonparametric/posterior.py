@@ -7,16 +7,17 @@ The process is drawn exactly at a few knots and interpolated between them. The i
 not depend on the parameters, so every draw is a set of weights on the same kernels.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve
 from scipy.spatial.distance import cdist
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.inference.chains import Chains, Settings
 from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, Sample, prepare
 from bayesgarch.nonparametric.kernels import RBF, pivoted_cholesky
 from bayesgarch.nonparametric.newton import minimise, quasi_loss
@@ -24,7 +25,6 @@ from bayesgarch.nonparametric.surface import Surface
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
 
 KNOTS = 32
 # Log-normal priors, each a median and the standard deviation of its logarithm.
@@ -32,15 +32,17 @@ AMPLITUDE_PRIOR = (1.0, 0.6)
 LENGTH_SCALE_PRIOR = (3.0, 0.5)
 INTERCEPT_SD = 2.0
 _JITTER = 1e-8
-_PARAMETERS = ["amplitude", "length_scale", "intercept", "knot_values"]
+SCALARS = ("amplitude", "length_scale", "intercept")
+COORDINATES = (*SCALARS, *(f"knot_values[{knot}]" for knot in range(KNOTS)))
+_PARAMETERS = [*SCALARS, "knot_values"]
 
 
 @dataclass(frozen=True, eq=False)
 class PosteriorEstimate:
-    """A sampled surface, whose draws run chain after chain, and the trace that it came from."""
+    """A sampled surface, whose draws run chain after chain, and the `COORDINATES` behind it."""
 
     surface: Surface
-    idata: "xr.DataTree"
+    chains: Chains
     notices: tuple[str, ...]
 
 
@@ -134,69 +136,72 @@ def build_model(data: dict[str, Array]) -> "pm.Model":
 
 def sample_posterior(
     returns: Array,
+    settings: Settings,
     *,
-    draws: int = 1000,
-    tune: int = 500,
-    chains: int = 4,
-    cores: int | None = None,
-    target_accept: float = 0.9,
     amplitude_prior: tuple[float, float] = AMPLITUDE_PRIOR,
     length_scale_prior: tuple[float, float] = LENGTH_SCALE_PRIOR,
-    seed: int | np.random.Generator | None = None,
+    cores: int | None = None,
     progress: bool = False,
 ) -> PosteriorEstimate:
-    """Sample the log variance under an RBF prior on log inputs, with normal innovations.
-
-    Parameters
-    ----------
-    returns : ndarray
-        Returns of mean zero, in any units.
-    draws, tune, chains, cores, target_accept
-        The sampler's settings. The result does not depend on `cores`.
-    amplitude_prior, length_scale_prior : tuple of float
-        The median of a log-normal prior and the standard deviation of its logarithm. The
-        amplitude is in log variance, and the length scale in standard deviations of the inputs.
-    seed : int or Generator, optional
-        Makes the draws repeatable.
-    progress : bool
-        Show the sampler's progress bar.
-    """
-    import nutpie
-
-    for name, count in {"draws": draws, "tune": tune, "chains": chains}.items():
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise SpecificationError(f"{name} must be a positive whole number, not {count!r}.")
-    if not 0 < target_accept < 1:
-        raise SpecificationError(f"target_accept must lie between 0 and 1, not {target_accept}.")
+    """Sample the log variance of zero-mean returns; see `KernelGARCH.sample`."""
     sample = prepare(returns, log_inputs=True)
     knots = place_knots(sample)
     data = model_data(sample, knots, amplitude_prior, length_scale_prior)
-    idata = nutpie.sample(
-        _compiled().with_data(**data),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=cores,
-        target_accept=target_accept,
-        seed=int(np.random.default_rng(seed).integers(2**63)),
-        save_warmup=False,
-        progress_bar=progress,
-    )
-    idata["posterior"] = posterior = idata["posterior"].to_dataset()[_PARAMETERS]
+    chains = _run(data, settings, cores, progress)
+    _, length_scale, intercept, *values = chains.coordinates.reshape(-1, len(COORDINATES)).T
     surface = Surface(
         sample.scaling,
         knots.kernel,
         centres=knots.points,
-        weights=knots.weights(posterior["knot_values"].to_numpy().reshape(-1, KNOTS)),
-        intercept=posterior["intercept"].to_numpy().ravel(),
+        weights=knots.weights(np.transpose(values)),
+        intercept=intercept,
         limits=np.array([-np.inf, np.inf]),
         log_link=True,
     )
-    return PosteriorEstimate(surface, idata, tuple(_notices(idata, knots)))
+    notices = []
+    if np.median(length_scale) < knots.kernel.width / 2:
+        notices.append(
+            "The length scale is shorter than the knots can resolve, so the surface is smoother "
+            "than its prior implies. Look for outliers or runs of zero returns."
+        )
+    return PosteriorEstimate(surface, chains, tuple(notices))
+
+
+def _run(data: dict[str, Array], settings: Settings, cores: int | None, progress: bool) -> Chains:
+    import nutpie
+
+    from bayesgarch.inference.nuts import _STATISTICS
+
+    sampler = nutpie.sample(
+        _compiled().with_data(**data),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=cores,
+        target_accept=settings.target_accept,
+        seed=int(np.random.default_rng(settings.seed).integers(2**63)),
+        save_warmup=False,
+        progress_bar=progress,
+        # A blocking call would swallow Ctrl-C and return unfinished chains.
+        blocking=False,
+    )
+    try:
+        trace = sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    except RuntimeError as error:
+        raise DataError(
+            f"The sampler could not run ({str(error).splitlines()[0]}). Check the priors, and the "
+            "data for extreme values or long runs of zeros."
+        ) from error
+    coordinates = np.dstack([trace["posterior"][name].to_numpy() for name in _PARAMETERS])
+    statistics = {ours: trace["sample_stats"][key].to_numpy() for key, ours in _STATISTICS.items()}
+    return Chains(coordinates, statistics, settings)
 
 
 def _log_normal(name: str, prior: tuple[float, float]) -> Array:
-    if np.shape(prior) != (2,) or not all(0 < value < np.inf for value in prior):
+    if np.shape(prior) != (2,) or not all(isinstance(v, Real) and 0 < v < np.inf for v in prior):
         raise SpecificationError(
             f"The {name}'s prior must be two positive numbers, a median and the standard "
             f"deviation of its logarithm, not {prior!r}."
@@ -212,27 +217,3 @@ def _compiled() -> Any:
     sample = prepare(np.sin(np.arange(100.0) ** 2), log_inputs=True)
     model = build_model(model_data(sample, place_knots(sample)))
     return nutpie.compile_pymc_model(model, freeze_model=False, var_names=_PARAMETERS)
-
-
-def _notices(idata: "xr.DataTree", knots: Knots) -> Iterator[str]:
-    from arviz_stats import ess, rhat
-
-    posterior = idata["posterior"].to_dataset()
-    if divergences := int(idata["sample_stats"]["diverging"].sum()):
-        yield f"The sampler diverged {divergences} times. Raise target_accept."
-    worst = float(rhat(posterior).to_dataarray().max())
-    if np.isnan(worst):
-        yield "R-hat could not be computed. Use at least two chains, and more draws."
-    elif worst > 1.01:
-        yield f"The chains disagree: R-hat reaches {worst:.3f}. Raise tune and draws."
-    fewest = min(
-        float(ess(posterior, method=method, prob=prob).to_dataarray().min())
-        for method, prob in (("bulk", None), ("tail", (0.05, 0.95)))
-    )
-    if not fewest >= 400:
-        yield f"The effective sample size is as low as {fewest:.0f}, below 400. Raise draws."
-    if float(posterior["length_scale"].median()) < knots.kernel.width / 2:
-        yield (
-            "The length scale is shorter than the knots can resolve, so the surface is smoother "
-            "than its prior implies. Look for outliers or runs of zero returns."
-        )

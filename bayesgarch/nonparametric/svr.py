@@ -57,29 +57,8 @@ def fit_svr(
     epsilon: ArrayLike | None = None,
     width: ArrayLike | None = None,
 ) -> SVREstimate:
-    """Fit the variance by support vector regression, tuned in time order.
-
-    Parameters
-    ----------
-    returns : ndarray
-        Returns of mean zero, in any units. The last 2,000 choose the constants, and all are fitted.
-    kernel : {"linear", "rbf"}
-        The linear kernel keeps the form of a GARCH(1,1) equation.
-    cost, epsilon, width : float or sequence of float, optional
-        The weight of errors, the size of error that is free (as a share of the mean squared
-        return) and the RBF kernel's width. A number fixes the constant, a sequence is searched,
-        and None searches a default grid.
-    """
-    axes = {
-        "cost": grid_axis("cost", COSTS if cost is None else cost),
-        "epsilon": grid_axis("epsilon", EPSILONS if epsilon is None else epsilon),
-    }
-    if kernel == "rbf":
-        axes["width"] = grid_axis("width", WIDTHS if width is None else width)
-    elif kernel != "linear":
-        raise SpecificationError(f"The kernel must be 'linear' or 'rbf', not {kernel!r}.")
-    elif width is not None:
-        raise SpecificationError("A linear kernel has no width. Use kernel='rbf'.")
+    """Fit the variance of zero-mean returns, tuned in time order; see `SVRGARCH`."""
+    axes = grid(kernel, cost, epsilon, width)
     sample = prepare(returns, log_inputs=False)
 
     def surfaces(earlier: Array) -> Iterator[Surface | None]:
@@ -95,6 +74,23 @@ def fit_svr(
     if not converged:
         notices.insert(0, "The support vector solver did not converge. Use a smaller cost.")
     return SVREstimate(surface, tuning, converged, tuple(notices))
+
+
+def grid(
+    kernel: str, cost: ArrayLike | None, epsilon: ArrayLike | None, width: ArrayLike | None
+) -> dict[str, Array]:
+    """Refuse impossible options, and give the values to search for each constant."""
+    axes = {
+        "cost": grid_axis("cost", COSTS if cost is None else cost),
+        "epsilon": grid_axis("epsilon", EPSILONS if epsilon is None else epsilon),
+    }
+    if kernel == "rbf":
+        axes["width"] = grid_axis("width", WIDTHS if width is None else width)
+    elif kernel != "linear":
+        raise SpecificationError(f"The kernel must be 'linear' or 'rbf', not {kernel!r}.")
+    elif width is not None:
+        raise SpecificationError("A linear kernel has no width. Use kernel='rbf'.")
+    return axes
 
 
 def _regress(
