@@ -19,7 +19,7 @@ from bayesgarch.limits import check_cells, check_choice
 from bayesgarch.nonparametric.features import WINDOW, Array, check_size, lagged_inputs
 from bayesgarch.nonparametric.newton import quasi_loss
 from bayesgarch.nonparametric.surface import Surface
-from bayesgarch.nonparametric.tuning import Tuning
+from bayesgarch.nonparametric.tuning import Tuning, sorted_numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -237,10 +237,6 @@ def as_innovations(residuals: Array) -> Array:
 
 
 def _axis(name: str, values: ArrayLike) -> Array:
-    try:
-        axis = np.unique(np.asarray(values, dtype=np.float64))
-    except (TypeError, ValueError):
-        axis = np.empty(0)
-    if not (axis.size and np.isfinite(axis).all()):
+    if not (axis := sorted_numbers(values)).size:
         raise SpecificationError(f"{name} must be one finite number or several, not {values!r}.")
     return axis

@@ -17,13 +17,20 @@ FOLDS = 4
 NEGLIGIBLE_GAIN = 1e-3
 
 
+def sorted_numbers(values: ArrayLike) -> Array:
+    """Return the distinct values in order, or none unless all are finite numbers."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return np.empty(0)
+    usable = array.dtype.kind in "fiu" and np.isfinite(array).all()
+    return np.unique(array.astype(np.float64)) if usable else np.empty(0)
+
+
 def grid_axis(name: str, values: ArrayLike) -> Array:
     """Return one positive number or several as a sorted axis of a grid."""
-    try:
-        axis = np.unique(np.asarray(values, dtype=np.float64))
-    except (TypeError, ValueError):
-        axis = np.empty(0)
-    if not (axis.size and np.all(np.isfinite(axis) & (axis > 0))):
+    axis = sorted_numbers(values)
+    if not (axis.size and axis[0] > 0):
         raise SpecificationError(
             f"The {name} must be a positive number or a list of them, not {values!r}."
         )
