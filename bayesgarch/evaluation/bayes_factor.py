@@ -1,0 +1,222 @@
+"""The Savage-Dickey Bayes factor for an integrated variance, φ = 1.
+
+The factor is the posterior density of φ at 1 over the prior density there. The posterior density is
+the mean, over the draws, of φ's density given everything else, which one-dimensional quadrature
+gives (Gelfand and Smith 1990). Unlike a kernel estimate, that needs no bandwidth and has no bias at
+the end of φ's range. "Everything else" is each other coordinate less its regression on φ: given the
+coordinates themselves, φ is so narrow that only a few draws would reach 1.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgarch.components.base import Interval, Tensor, Values
+from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.prior import Prior, prior_for
+from bayesgarch.components.specification import Specification
+from bayesgarch.display import Displayed, Summary
+from bayesgarch.errors import SpecificationError, warn
+from bayesgarch.fits.posterior import PosteriorFit
+
+_NODES = 32
+_FLAT = ("Flat", "HalfFlat")
+# Below this many draws' worth of weight, the mean and its error both rest on a few outliers.
+_FEWEST_CONTRIBUTORS = 25
+# The scale of Kass and Raftery (1995).
+_STRENGTHS = {3: "Hardly any", 20: "Positive", 150: "Strong", math.inf: "Very strong"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BayesFactor(Displayed):
+    """The result of `persistence_bayes_factor`.
+
+    Attributes
+    ----------
+    factor : float
+        Above 1 it favours φ = 1 over the sampled model.
+    mc_error : float
+        Its Monte Carlo standard error.
+    prior_density, posterior_density : float
+        Of φ at 1. The factor is the second over the first.
+    prior : Prior
+        φ's prior, before it is cut to the model's range.
+    verdict : str
+    warnings : tuple of str
+    """
+
+    factor: float
+    mc_error: float
+    prior_density: float
+    posterior_density: float
+    prior: Prior
+    verdict: str
+    warnings: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        """Give the factor, the two densities and the verdict."""
+        names = ["factor", "mc_error", "prior_density", "posterior_density"]
+        note = (
+            f"The factor depends on the prior of φ, {self.prior!r}: the less mass that has where "
+            "the likelihood is high, the more the factor favours φ = 1."
+        )
+        table = pd.DataFrame({name: getattr(self, name) for name in names}, ["φ = 1"])
+        title = f"Savage-Dickey Bayes factor. {self.verdict}"
+        return Summary.of(table, title, notes=[note], warnings=self.warnings)
+
+
+def persistence_bayes_factor(posterior: PosteriorFit) -> BayesFactor:
+    """Weigh an integrated variance, φ = 1, against the model that was sampled.
+
+    Parameters
+    ----------
+    posterior : PosteriorFit
+        Sampled with ``persistence="free"``, or with ``"stationary"`` to weigh φ = 1 against φ < 1.
+        The integrated model keeps its priors for everything else.
+
+    Warns
+    -----
+    FitWarning
+        If the posterior lies so far from 1 that a few draws decide the factor.
+    """
+    from arviz_stats.base import array_stats
+
+    if not isinstance(posterior, PosteriorFit):
+        raise SpecificationError(
+            "A Bayes factor needs the result of model.sample. For a QML fit, use "
+            "persistence_lr_test."
+        )
+    spec = posterior._sample.spec
+    if spec.variance.persistence is None or "persistence" not in spec.names.coordinates:
+        raise SpecificationError(
+            "This model does not estimate φ. Sample a family with persistence='free'."
+        )
+    chains = len(posterior._chains.coordinates)
+    named = posterior._chains.named(posterior._sample)
+    free = {name: values.reshape(-1, 1) for name, values in named.items()}
+    prior, support = _prior_of_persistence(posterior)
+
+    at_one = _prior_density_at_one(posterior, free)
+    if not (support[0] <= 1 <= support[1] and 0 < at_one < math.inf):
+        raise SpecificationError(
+            f"The prior {prior!r} has no finite, positive density at φ = 1, so there is no ratio. "
+            "Sample with persistence='free', or with a prior such as Beta(4, 1)."
+        )
+    phi, log_weights = _nodes(free["persistence"], support)
+    joint = _log_joint(posterior, free, np.hstack([np.ones((len(phi), 1)), phi]))
+    log_ratios = joint[:, 0] - special.logsumexp(joint[:, 1:] + log_weights, axis=1)
+    log_ratios -= math.log(at_one)
+    peak = log_ratios.max()
+    ratios = np.exp(log_ratios - peak)
+    factor = float(ratios.mean() * np.exp(peak))
+    error = float(array_stats.mcse(ratios.reshape(chains, -1), method="mean") * np.exp(peak))
+
+    doubts = []
+    if (contributors := ratios.sum() ** 2 / np.sum(ratios**2)) < _FEWEST_CONTRIBUTORS:
+        doubts.append(
+            f"The Bayes factor rests on about {contributors:.0f} draws, since few come near φ = 1, "
+            "so its size and its error are unreliable. Sample more draws."
+        )
+    warn(*doubts)
+    odds = max(factor, 1 / factor) if factor else math.inf
+    strength = next(words for bound, words in _STRENGTHS.items() if odds <= bound)
+    verdict = f"{strength} evidence {'for' if factor > 1 else 'against'} φ = 1."
+    reasons = (*doubts, *posterior.warnings)
+    return BayesFactor(factor, error, at_one, factor * at_one, prior, verdict, reasons)
+
+
+def _prior_of_persistence(fit: PosteriorFit) -> tuple[Prior, Interval]:
+    """Give φ's prior, and the range to which it and the model confine φ."""
+    from bayesgarch.inference.priors import _own_support, _untruncated
+
+    coordinate = next(c for c in fit._sample.spec.coordinates if c.name == "persistence")
+    prior = prior_for(fit.model.priors, "persistence") or coordinate.prior
+    lows, highs = zip(coordinate.support, _own_support(prior), _untruncated(prior)[2], strict=True)
+    return prior, (max(lows), min(highs))
+
+
+def _prior_density_at_one(fit: PosteriorFit, free: Values) -> float:
+    """Give the density at 1 of φ's prior, scaled to integrate to 1 over the range left to it."""
+    from bayesgarch.inference.idata import log_priors
+
+    prior, (low, high) = _prior_of_persistence(fit)
+    if prior.family not in _FLAT:
+        point = {name: values[0] for name, values in free.items()} | {"persistence": np.ones(1)}
+        return math.exp(log_priors(fit._sample, fit.model.priors, point)["persistence"].item())
+    if math.isinf(high):
+        raise SpecificationError(
+            "An improper prior for φ gives no Bayes factor. Give it an upper bound, and sample."
+        )
+    return 1 / (high - low)
+
+
+def _nodes(drawn: np.ndarray, support: Interval) -> tuple[np.ndarray, np.ndarray]:
+    """Give each draw's quadrature nodes and log weights.
+
+    The nodes crowd around the draw's own φ, since φ given the rest can be narrower than φ.
+    """
+    scale, reach = 0.5 * drawn.std(), np.ptp(drawn)
+    ends = max(support[0], drawn.min() - reach), min(support[1], drawn.max() + reach)
+    low, high = (np.arcsinh((end - drawn) / scale) for end in ends)
+    points, weights = special.roots_sh_legendre(_NODES)
+    u = low + (high - low) * points
+    return drawn + scale * np.sinh(u), np.log(weights * (high - low) * scale * np.cosh(u))
+
+
+def _log_joint(fit: PosteriorFit, free: Values, phi: np.ndarray) -> np.ndarray:
+    """Give the (draw, node) log posterior, up to a constant, as each draw slides to its nodes."""
+    from bayesgarch.inference.idata import log_priors
+
+    sample, priors = fit._sample, fit.model.priors
+    spec, constants, drawn = sample.spec, sample.named_constants, free["persistence"]
+    stated = evaluate(_converted, (spec, priors, False), constants | dict(free))
+    moved, log_joint = {"persistence": phi}, np.zeros(phi.shape)
+    for c in spec.coordinates:
+        own = prior_for(priors, c.name)
+        if c.name == "persistence" or (own or c.prior).family in _FLAT:
+            # A flat prior's density does not show its bounds, so that coordinate stays put.
+            moved.setdefault(c.name, stated[c.name])
+            continue
+        support = c.unit_proof_support if own else c.support
+        moved[c.name], log_jacobian = _slid(stated[c.name], support, drawn, phi)
+        log_joint += log_jacobian
+    moved = evaluate(_converted, (spec, priors, True), constants | moved)
+    p = evaluate(Specification.coefficients, spec, spec.fixed() | moved)
+    rows = np.column_stack([column.ravel() for column in p.values()])
+    with np.errstate(invalid="ignore"):
+        log_joint += fit._kernel.filter(rows, sample).loglik.reshape(phi.shape)
+        log_joint += sum(log_priors(sample, priors, moved).values())
+    return np.where(np.isfinite(log_joint), log_joint, -np.inf)
+
+
+def _slid(
+    values: np.ndarray, support: Interval, drawn: np.ndarray, phi: np.ndarray
+) -> tuple[np.ndarray, Any]:
+    """Move draws along their regression on φ, on an unbounded scale; give the log Jacobian too."""
+
+    def along(x: np.ndarray) -> np.ndarray:
+        centred = drawn - drawn.mean()
+        return x + np.sum(centred * x) / np.sum(centred**2) * (phi - drawn)
+
+    low, high = support
+    if math.isinf(low):
+        return along(values), 0.0
+    if math.isinf(high):
+        x = along(np.log(values - low))
+        return low + np.exp(x), x
+    x = along(special.logit((values - low) / (high - low)))
+    return low + (high - low) * special.expit(x), special.log_expit(x) + special.log_expit(-x)
+
+
+def _converted(owner: tuple[Specification, Values, bool], values: Values) -> dict[str, Tensor]:
+    """Convert coordinates from the scales of their priors to the user's units, or back."""
+    (spec, priors, to_user), converted = owner, {}
+    for c in spec.coordinates:
+        own, value = prior_for(priors, c.name), values[c.name]
+        offset, factor = (0.0, 1.0) if own else spec.unit_conversion(c, values)
+        converted[c.name] = offset + factor * value if to_user else (value - offset) / factor
+    return converted
