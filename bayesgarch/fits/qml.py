@@ -1,6 +1,7 @@
 """A model at one set of parameters."""
 
 import math
+import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -15,8 +16,22 @@ from bayesgarch.display import Summary
 from bayesgarch.engine.kernel import Filtered
 from bayesgarch.errors import DataError, SpecificationError
 from bayesgarch.fits.base import ParametricFit
+from bayesgarch.forecast.bootstrap import (
+    REFITTING_METHODS,
+    ParameterBootstrap,
+    bootstrap_parameters,
+)
+from bayesgarch.forecast.expected import expected_variance
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.forecast.paths import Request, law_innovations, resampled, run_ahead
+from bayesgarch.forecast.paths import (
+    DRAWS,
+    Request,
+    future_columns,
+    law_innovations,
+    resampled,
+    run_ahead,
+)
+from bayesgarch.forecast.uncertainty import law_quantile
 from bayesgarch.inference.qml import COVARIANCE_KINDS, Estimate
 from bayesgarch.limits import check_between, check_choice
 
@@ -47,6 +62,14 @@ class QMLFit(ParametricFit):
     @property
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         return self._filtered.mean[0], self._filtered.variance[0]
+
+    @property
+    def _coefficients(self) -> np.ndarray:
+        return self._estimate.coefficients[None]
+
+    @property
+    def _last_states(self) -> np.ndarray:
+        return self._filtered.state
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, list(self._sample.spec.names.parameters), float, name, copy=True)
@@ -176,6 +199,44 @@ class QMLFit(ParametricFit):
             )
         return self
 
+    def bootstrap(
+        self,
+        method: str = "refit-bootstrap",
+        *,
+        replicates: int | None = None,
+        block_size: int | None = None,
+        seed: int | None = None,
+        n_jobs: int = 1,
+        client: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+    ) -> ParameterBootstrap:
+        """Estimate the model again on many resampled series.
+
+        Parameters
+        ----------
+        method : {"refit-bootstrap", "block-bootstrap"}
+            Series simulated from the fit with resampled residuals (Pascual, Romo and Ruiz 2006),
+            or moving blocks of the returns (Maeng and Shin 2011). Blocks cut volatility clusters,
+            which pulls that method's forecasts toward the sample variance.
+        replicates : int, optional
+            The number of series, 1,000 by default.
+        block_size : int, optional
+            The days in a moving block, 20 by default.
+        seed : int, optional
+        n_jobs, client, checkpoint, progress
+            As for `backtest`. They do not change the result.
+
+        Warns
+        -----
+        FitWarning
+            If more than 1% of the refits fail. The result's ``failed`` always counts them.
+        """
+        workers = {"n_jobs": n_jobs, "client": client, "checkpoint": checkpoint}
+        return bootstrap_parameters(
+            self, method, replicates, block_size, seed, progress=progress, **workers
+        )
+
     def forecast(
         self,
         horizon: int = 1,
@@ -184,6 +245,7 @@ class QMLFit(ParametricFit):
         draws: int | None = None,
         seed: int | None = None,
         regressors: Any = None,
+        **refitting: Any,
     ) -> Forecast:
         """Simulate the days after the last return.
 
@@ -191,21 +253,67 @@ class QMLFit(ParametricFit):
         ----------
         horizon : int
             The number of days.
-        method : {"bootstrap", "simulation"}
-            Both take the parameters as known. The bootstrap of Choi et al. (2021) resamples the
-            centred standardised residuals, and the simulation draws from the fitted law.
+        method : {"bootstrap", "simulation", "refit-bootstrap", "block-bootstrap"}
+            The first two take the parameters as known: the bootstrap of Choi et al. (2021)
+            resamples the centred standardised residuals, and the simulation draws from the fitted
+            law. The other two add the error in the estimates; see `bootstrap`.
         draws : int, optional
             The number of paths, 4,000 by default.
         seed : int, optional
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
+        **refitting
+            For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
+            ``checkpoint`` and ``progress``, as for `bootstrap`.
         """
-        check_choice("method", method, ("bootstrap", "simulation"))
-        request = Request.check(method, horizon, 4000 if draws is None else draws, seed)
-        rng, p = np.random.default_rng(request.seed), self._estimate.coefficients
-        if method == "bootstrap":
+        check_choice("method", method, ("bootstrap", "simulation", *REFITTING_METHODS))
+        request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
+        if method not in REFITTING_METHODS:
+            if refitting:
+                raise SpecificationError(
+                    f"method={method!r} does not take {list(refitting)}. Leave that out, or use "
+                    f"one of {REFITTING_METHODS}."
+                )
+            return self._ahead(request, self._last_states, regressors)
+        # A mistake in the regressors should show before the refits, not after.
+        future_columns(self._sample.spec, regressors, request.horizon)
+        replicates = self.bootstrap(method, seed=seed, **refitting)
+        request = replace(request, seed=replicates.seed)
+        return replicates._ahead(request, replicates._last_states, regressors)
+
+    def _ahead(self, request: Request, states: np.ndarray, regressors: Any) -> Forecast:
+        rng, p = np.random.default_rng(request.seed), self._coefficients
+        if request.method == "bootstrap":
             innovations = resampled(self._standardised(), request.shape, rng)
         else:
             innovations = law_innovations(self._sample.spec, p, request.shape, rng)
-        state = self._filtered.state
-        return run_ahead(request, self._sample, p, state, innovations, regressors, self.warnings)
+        return run_ahead(request, self._sample, p, states, innovations, regressors, self.warnings)
+
+    def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
+        """Give the expected variance of each day ahead, in closed form.
+
+        Any model has it for the next day. For later days it exists, with any lags, for equations
+        in h or √h and for EGARCH with thin tails. In h, it converges, grows linearly or explodes
+        as the persistence is below, at or above 1.
+
+        Parameters
+        ----------
+        horizon, regressors
+            As for `forecast`.
+
+        Raises
+        ------
+        SpecificationError
+            Where there is no closed form, or the expectation is infinite.
+        """
+        p, states = self._coefficients, self._last_states
+        return expected_variance(self._sample, p, states, horizon, regressors)
+
+    def in_sample_value_at_risk(self, probability: float = 0.01) -> pd.Series:
+        """Give each past day's VaR under the fitted law, as a positive loss.
+
+        The parameters have seen those days. `backtest` gives the VaR that was known at the time.
+        """
+        tail = law_quantile(self._sample.spec, self._coefficients, probability)[0]
+        mean, variance = self._moments
+        return self._dated(-(mean + np.sqrt(variance) * tail), "value_at_risk")

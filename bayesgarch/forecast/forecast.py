@@ -36,6 +36,8 @@ class Forecast(Displayed):
         The seed that repeats this forecast.
     warnings : tuple of str
         What is doubtful about it, or about the fit behind it.
+    notes : tuple of str
+        What is worth knowing but sound, such as a few failed refits.
     """
 
     method: str
@@ -48,6 +50,7 @@ class Forecast(Displayed):
     warnings: tuple[str, ...] = ()
     # Whether the model's expected variance is infinite from the second step on.
     _infinite_variance: bool = False
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self._returns, self._variance, self._mean):
@@ -181,7 +184,8 @@ class Forecast(Displayed):
             columns[f"{of}_upper"] = interval["upper"]
         title = f"Forecast from {label(self.origin)}: {self.method}"
         facts = {"paths": f"{self.draws:,}", "interval": f"{level * 100:g}%"}
-        return Summary.of(pd.DataFrame(columns), title, facts=facts, warnings=self.warnings)
+        table = pd.DataFrame(columns)
+        return Summary.of(table, title, facts=facts, notes=self.notes, warnings=self.warnings)
 
     def plot(self, of: str = "return", *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw the fan chart; see `plot_intervals`."""

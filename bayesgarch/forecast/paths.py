@@ -16,6 +16,7 @@ from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.limits import check_cells, check_count, resolve_seed
 
+DRAWS = 4000
 _CELLS_AT_ONCE = 2_000_000
 
 
@@ -48,13 +49,22 @@ def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarra
     return data_columns(spec, np.zeros(days), table)
 
 
+def spread_over(available: int, count: int) -> np.ndarray:
+    """Give `count` positions among `available` draws, evenly spaced or evenly repeated."""
+    return np.arange(count) * available // count
+
+
+def law_shape(spec: Specification, coefficients: np.ndarray) -> dict[str, np.ndarray]:
+    """Give the law's estimated shape parameters, each as a column with a row for each draw."""
+    columns = np.atleast_2d(coefficients).T[..., None]
+    return spec.innovations._free_shape(dict(zip(spec.names.coefficients, columns, strict=True)))
+
+
 def law_innovations(
     spec: Specification, coefficients: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
 ) -> np.ndarray:
     """Draw from the fitted law: one row of `coefficients` for all paths, or a row for each."""
-    columns = np.atleast_2d(coefficients).T[..., None]
-    values = dict(zip(spec.names.coefficients, columns, strict=True))
-    return spec.innovations.rvs(shape, seed=rng, **spec.innovations._free_shape(values))
+    return spec.innovations.rvs(shape, seed=rng, **law_shape(spec, coefficients))
 
 
 def resampled(

@@ -1,0 +1,314 @@
+"""The `backtest` call: checking a request, sharing out its tasks and gathering their results."""
+
+import inspect
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from bayesgarch.checkpoint import fingerprint
+from bayesgarch.data import as_regressors, as_returns, is_dated, label
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.errors import DataError, SpecificationError, warn
+from bayesgarch.evaluation.backtest.plan import METHODS, POSTERIOR_METHODS, PROTOCOLS, Plan, several
+from bayesgarch.evaluation.backtest.result import Backtest
+from bayesgarch.evaluation.backtest.walk import Walk
+from bayesgarch.forecast.bootstrap import REFITTING_METHODS, check_refitting
+from bayesgarch.forecast.forecast import TARGETS
+from bayesgarch.forecast.paths import DRAWS
+from bayesgarch.limits import check_between, check_cells, check_choice, check_count, resolve_seed
+from bayesgarch.model import Model
+from bayesgarch.parallel import Failure, run_tasks
+
+
+class _Key(NamedTuple):
+    """What names a run of forecasts. The series and the model are None where there is one."""
+
+    series: str | None
+    model: str | None
+    method: str
+
+    def named(self) -> dict[str, str]:
+        return {name: value for name, value in self._asdict().items() if value is not None}
+
+
+def backtest(
+    model: Any,
+    returns: Any,
+    *,
+    test_size: int = 250,
+    methods: str | Sequence[str] = "bootstrap",
+    horizons: int | Iterable[int] = 1,
+    levels: float | Iterable[float] = (0.95, 0.99),
+    of: str = "return",
+    window: int | None = None,
+    refit_every: int = 1,
+    protocol: str = "out-of-sample",
+    regressors: Any = None,
+    draws: int = DRAWS,
+    replicates: int | None = None,
+    block_size: int | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    n_jobs: int = 1,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> Backtest:
+    """Forecast each of the last days from what was known before it, and keep the scores.
+
+    Parameters
+    ----------
+    model : Model, KernelGARCH, SVRGARCH, or a dict of them by name
+    returns : Series or array; or a DataFrame or dict of many series
+        Among several series or models, one that fails is reported and the rest go on.
+    test_size : int
+        The number of last days to forecast. Every horizon is judged on these same days.
+    methods : str or list of str
+        Any of those of `QMLFit.forecast` and `PosteriorFit.forecast`.
+    horizons : int or list of int
+        How many days ahead: 5 is the fifth day alone.
+    levels : float or list of float
+        The probabilities inside the equal-tailed intervals.
+    of : {"return", "cumulative"}
+        The target day's return, or the sum of the returns up to it.
+    window : int, optional
+        Estimate on this many latest returns. By default the window expands.
+    refit_every : int
+        The number of origins between estimates, and between moves of a rolling window. In between,
+        ``fit.update`` takes in each return. A `Model`'s posterior moves by importance weights
+        throughout, and is sampled again where they fail and about every 100 origins.
+    protocol : {"out-of-sample", "in-sample"}
+        The second is that of Choi et al. (2021): one estimate from all the returns, test days
+        included. It flatters a model, and its results are labelled so.
+    regressors : DataFrame or dict, optional
+        A row for each return. A forecast is given their actual values up to its target, so lag
+        any that are not known in advance.
+    draws : int
+        The number of paths in each forecast.
+    replicates, block_size : int, optional
+        As for `QMLFit.bootstrap`.
+    sampler : dict, optional
+        Arguments for ``model.sample``, such as ``{"draws": 500, "chains": 2}``.
+    seed : int, optional
+    n_jobs : int
+        The number of local processes; -1 is one for each core.
+    client : distributed.Client, optional
+        A Dask cluster to run on instead. Neither this nor `n_jobs` changes the result.
+    checkpoint : path, optional
+        A folder that keeps finished work, from which the same call resumes. It needs `seed`.
+    progress : bool
+        Whether to show a progress bar.
+
+    Warns
+    -----
+    FitWarning
+        Once for each kind of doubt that the fits raised, and for each failure.
+    """
+    methods = several("methods", methods, lambda one: check_choice("method", one, METHODS))
+    if seed is None and checkpoint is not None:
+        raise SpecificationError("checkpoint= needs seed=, so that the run can be repeated.")
+    plan = Plan(
+        check_count("test_size", test_size),
+        tuple(sorted(several("horizons", horizons, lambda one: check_count("horizon", one)))),
+        several("levels", levels, lambda one: check_between("level", one, 0, 1)),
+        check_choice("of", of, TARGETS[:2]),
+        None if window is None else check_count("window", window, 2),
+        check_count("refit_every", refit_every),
+        check_choice("protocol", protocol, PROTOCOLS),
+        check_count("draws", draws, 2),
+        *check_refitting(methods, replicates, block_size),
+        _sampler_options(sampler, methods),
+        resolve_seed(seed),
+    )
+    check_cells(plan.draws, plan.horizons[-1])
+    if protocol == "in-sample" and (window or refit_every != 1):
+        raise SpecificationError(
+            "The in-sample protocol estimates once, on every return. Leave out window and "
+            "refit_every."
+        )
+    models, series = _by_name(model, "models", Mapping), _by_name(returns, "series", _MANY_SERIES)
+    alone = None in models and None in series
+    walks, failures = _lay_out(plan, models, series, methods, regressors)
+    tasks = [walk for stretches in walks.values() for walk in stretches]
+    results = iter(
+        run_tasks(
+            Walk.run,
+            tasks,
+            n_jobs=n_jobs,
+            client=client,
+            progress=progress,
+            description="Backtesting",
+            capture_errors=not alone,
+            checkpoint=checkpoint,
+            fingerprint=None if checkpoint is None else _fingerprint(plan, walks),
+        )
+    )
+    finished = {key: [next(results) for _ in stretches] for key, stretches in walks.items()}
+    result = _gather(plan, walks, finished, failures)
+    warn(*result.warnings)
+    return result
+
+
+_MANY_SERIES = (pd.DataFrame, Mapping)
+
+
+def _by_name(given: Any, what: str, many: Any) -> dict[Any, Any]:
+    if not isinstance(given, many):
+        return {None: given}
+    pairs = [(str(name), value) for name, value in given.items()]
+    several(f"The list of {what}", [name for name, _ in pairs], str)
+    return dict(pairs)
+
+
+def _sampler_options(sampler: Mapping[str, Any] | None, methods: tuple[str, ...]) -> dict[str, Any]:
+    if sampler is None:
+        return {}
+    if not set(methods) & set(POSTERIOR_METHODS):
+        raise SpecificationError(f"sampler is only for {POSTERIOR_METHODS}. Leave it out.")
+    if not isinstance(sampler, Mapping) or {"seed", "n_jobs", "progress", "regressors"} & {
+        *sampler
+    }:
+        raise SpecificationError(
+            "sampler must be a dict such as {'draws': 500}. Give seed, n_jobs, progress and "
+            "regressors to backtest itself."
+        )
+    return dict(sorted(sampler.items()))
+
+
+def _require_support(plan: Plan, model: Any, method: str) -> None:
+    """Refuse, before any work, what a model is known not to do."""
+    kind, sampling = type(model).__name__, method in POSTERIOR_METHODS
+    if not isinstance(model, Model):
+        if plan.protocol == "in-sample":
+            raise SpecificationError(f"The in-sample protocol is for a Model, not {kind}.")
+        if method in REFITTING_METHODS or (sampling and not hasattr(model, "sample")):
+            raise SpecificationError(f"{kind} has no method {method!r}. Use 'bootstrap'.")
+    if sampling:
+        try:
+            inspect.signature(model.sample).bind(None, **plan.sampler)
+        except TypeError as error:
+            raise SpecificationError(f"sampler does not suit {kind}.sample: {error}.") from None
+
+
+def _lay_out(
+    plan: Plan,
+    models: dict[Any, Any],
+    series: dict[Any, Any],
+    methods: tuple[str, ...],
+    regressors: Any,
+) -> tuple[dict[_Key, list[Walk]], dict[_Key, str]]:
+    """Give each run's tasks, or the reason why it has none."""
+    for model in models.values():
+        if isinstance(model, type) or not callable(getattr(model, "fit", None)):
+            raise SpecificationError(
+                f"Pass a model such as Model(), or a dict of models, not {type(model).__name__}."
+            )
+    used = {name: m._spec.regressors if isinstance(m, Model) else () for name, m in models.items()}
+    needed = list(dict.fromkeys(column for columns in used.values() for column in columns))
+    walks: dict[_Key, list[Walk]] = {}
+    failures: dict[_Key, str] = {}
+    for name, values in series.items():
+        keys = [_Key(name, model, method) for model in models for method in methods]
+        try:
+            returns = as_returns(values)
+            table = as_regressors(regressors, needed, returns.index)
+            plan.origins(len(returns))
+        except DataError as error:
+            if name is None:
+                raise
+            failures |= dict.fromkeys(keys, f"DataError: {error}")
+            continue
+        if not (is_dated(returns.index) or returns.index.dtype.kind == "i"):
+            returns = returns.reset_index(drop=True)
+        for key in keys:
+            model, columns = models[key.model], list(used[key.model])
+            own = table[columns].set_axis(returns.index) if table is not None and columns else None
+            try:
+                _require_support(plan, model, key.method)
+            except SpecificationError as error:
+                if key.model is None:
+                    raise
+                failures[key] = f"SpecificationError: {error}"
+                continue
+            stretches = plan.stretches(len(returns), key.method)
+            walks[key] = [Walk(plan, model, key.method, returns, own, one) for one in stretches]
+    return walks, failures
+
+
+def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> str:
+    def described(model: Any) -> list[Any]:
+        if not isinstance(model, Model):
+            return [repr(model)]
+        # The printed kernel tells apart two versions of an equation of the user's own.
+        source = getattr(kernel_for(model._spec), "_source", None)
+        return [repr(model), pd.DataFrame(model.prior_table()), source]
+
+    firsts = {key: stretches[0] for key, stretches in walks.items()}
+    models = {key.model: walk.model for key, walk in firsts.items()}
+    data = [(key, walk.returns, walk.regressors) for key, walk in firsts.items()]
+    return fingerprint("backtest", plan, [described(model) for model in models.values()], data)
+
+
+def _gather(
+    plan: Plan,
+    walks: dict[_Key, list[Walk]],
+    finished: dict[_Key, list[Any]],
+    failures: dict[_Key, str],
+) -> Backtest:
+    tables, doubts, notes = [], [], []
+    for key, parts in finished.items():
+        # A run with a gap would be judged on other days than its rivals.
+        if failed := [part for part in parts if isinstance(part, Failure)]:
+            failures[key] = str(failed[0])
+            continue
+        index = walks[key][0].returns.index
+        doubts += _digest(key, [one for part in parts for one in part.pop("doubts")], index)
+        notes += _digest(key, [one for part in parts for one in part.pop("notes")], index)
+        table = pd.concat([pd.DataFrame(part) for part in parts if part], ignore_index=True)
+        last = table.pop("origin").to_numpy() - 1
+        days = {"origin": index[last], "target": index[last + table["horizon"].to_numpy()]}
+        tables.append(pd.DataFrame(key.named() | days).join(table))
+    reasons: dict[tuple[Any, str], list[_Key]] = {}
+    for key, reason in failures.items():
+        reasons.setdefault((key.series, reason), []).append(key)
+    lost = [f"Left out {_names(keys)}. {reason}" for (_, reason), keys in reasons.items()]
+    if not tables:
+        raise DataError(f"Nothing could be backtested. {' '.join(lost[:3])}")
+    if any(stretches[0].regressors is not None for stretches in walks.values()):
+        notes.append("Each forecast was given the regressors' actual values up to its target.")
+    forecasts = pd.concat(tables, ignore_index=True)
+    names = list(forecasts.columns[: forecasts.columns.get_loc("origin")])
+    rows = [(*key.named().values(), reason) for key, reason in failures.items()]
+    return Backtest(
+        forecasts,
+        pd.DataFrame(rows, columns=[*names, "error"], dtype=str),
+        plan.levels,
+        plan.of,
+        plan.protocol,
+        plan.window,
+        plan.refit_every,
+        plan.seed,
+        tuple(notes),
+        (*lost, *doubts),
+    )
+
+
+def _names(keys: list[_Key]) -> str:
+    parts = zip(*(key.named().values() for key in keys), strict=True)
+    return ", ".join(" and ".join(dict.fromkeys(values)) for values in parts)
+
+
+def _digest(key: _Key, remarks: list[list[Any]], index: pd.Index) -> list[str]:
+    """Give each kind of remark once, with how often it came up. Its figures may differ."""
+    kinds: dict[str, dict[int, str]] = {}
+    for origin, text in remarks:
+        kind = re.sub(r"\d[\d.,e+-]*| for [\w\[\]]+", "", text)
+        kinds.setdefault(kind, {}).setdefault(origin, text)
+    return [
+        f"{_names([key])}, at {len(texts)} origin{'s' * (len(texts) > 1)} from "
+        f"{label(index[min(texts) - 1])}: {texts[min(texts)]}"
+        for texts in kinds.values()
+    ]

@@ -1,0 +1,53 @@
+"""Several methods' intervals for the parameters."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesgarch.display import format_number
+from bayesgarch.forecast.parameters import compare_parameters
+from bayesgarch.plots.style import COLOURS, GREY, axes, literal
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_parameters(
+    results: Mapping[str, Any], level: float = 0.95, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw each method's estimate and interval for each parameter.
+
+    Parameters differ in size, so each is drawn as a distance from the first method's estimate, in
+    units of the methods' mean standard deviation. Its label gives both.
+
+    Parameters
+    ----------
+    results, level
+        As for `compare_parameters`.
+    ax : Axes, optional
+    """
+    table, first = compare_parameters(results, level), next(iter(results))
+    centre = table["estimate"].xs(first, level="method")
+    unit = table["sd"].groupby("parameter", sort=False).mean()
+    unit = unit.where(unit > 0, 1.0)
+    ax = axes(ax, figsize=(8.0, 1.6 + len(centre) * (0.3 + 0.12 * len(results))))
+    ax.axvline(0, color=GREY, lw=0.8)
+    places, handles = np.arange(len(centre)), []
+    for number, (name, colour, marker) in enumerate(zip(results, cycle(COLOURS), cycle("osD^"))):
+        rows = table.xs(name, level="method").sub(centre, axis=0).div(unit, axis=0)
+        heights = places + 0.7 * ((number + 0.5) / len(results) - 0.5)
+        ax.hlines(heights, rows["lower"], rows["upper"], color=colour, lw=2)
+        handles += ax.plot(rows["estimate"], heights, marker, color=colour, ms=5)
+    labels = [
+        f"{literal(name)}\n{format_number(value)}, sd {unit[name]:.2g}"
+        for name, value in centre.items()
+    ]
+    ax.set_yticks(places, labels)
+    ax.set_ylim(len(centre) - 0.5, -0.6 - 0.5 * ((len(results) + 3) // 4))
+    ax.set_xlabel(f"Standard deviations from the estimate of {literal(repr(first))}")
+    ax.set_title(f"Parameters: estimates and {level * 100:g}% intervals", loc="left")
+    names = [literal(name) for name in results]
+    ax.legend(handles, names, loc="upper left", ncols=4, edgecolor="none", framealpha=1)
+    return ax
