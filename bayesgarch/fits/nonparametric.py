@@ -82,7 +82,7 @@ class NonparametricFit(Fit):
         self, shocks: ArrayLike | None, backgrounds: ArrayLike | None
     ) -> tuple[pd.MultiIndex, Array]:
         if shocks is None:
-            shocks = np.linspace(-4, 4, 81) * np.sqrt(self._surface.scaling.mean_square)
+            shocks = np.linspace(-4, 4, 81)
         if backgrounds is None:
             square, mean = self._inputs.T
             earlier = np.maximum(WINDOW * mean - square, 0) / (WINDOW - 1)
@@ -96,7 +96,8 @@ class NonparametricFit(Fit):
         check_cells(*map(len, axes.values()))
         index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
         earlier, shock = (index.get_level_values(name).to_numpy() for name in axes)
-        return index, np.column_stack([shock**2, (shock**2 + (WINDOW - 1) * earlier) / WINDOW])
+        square = shock**2 * self._surface.scaling.mean_square
+        return index, np.column_stack([square, (square + (WINDOW - 1) * earlier) / WINDOW])
 
     def _run_ahead(self, request: Request, surface: Surface, shocks: Array) -> Forecast:
         returns, variance = surface.simulate(self._series.to_numpy(), shocks)
@@ -188,14 +189,15 @@ class SurfaceFit(NonparametricFit):
         return self._run_ahead(request, self._surface, shocks)
 
     def news_impact(
-        self, shocks: ArrayLike | None = None, backgrounds: ArrayLike | None = None
+        self, shocks: ArrayLike | None = None, *, backgrounds: ArrayLike | None = None
     ) -> pd.DataFrame:
         """Give tomorrow's variance by today's return and the four days before it.
 
         Parameters
         ----------
         shocks : array, optional
-            Today's returns. By default they reach four root mean squares on either side.
+            Today's returns, in standard deviations (about zero) of the estimation sample. The
+            default runs from −4 to 4.
         backgrounds : array, optional
             The mean squared return of the four earlier days. By default its 10%, 50% and 90%
             quantiles in the sample.
@@ -203,22 +205,22 @@ class SurfaceFit(NonparametricFit):
         Returns
         -------
         DataFrame
-            The column ``variance``, with a row for each background and shock.
+            The column ``estimate``, with a row for each background and shock.
         """
         index, inputs = self._impact_inputs(shocks, backgrounds)
-        return pd.DataFrame({"variance": self._mean_variance(inputs)}, index)
+        return pd.DataFrame({"estimate": self._mean_variance(inputs)}, index)
 
     def plot_news_impact(
         self,
         shocks: ArrayLike | None = None,
-        backgrounds: ArrayLike | None = None,
         *,
+        backgrounds: ArrayLike | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw `news_impact`, a curve for each background."""
         from bayesgarch.plots.surfaces import plot_news_impact
 
-        return plot_news_impact(self.news_impact(shocks, backgrounds), ax=ax)
+        return plot_news_impact(self.news_impact(shocks, backgrounds=backgrounds), ax=ax)
 
     def plot_tuning(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw `tuning` as a map, with the chosen constants marked."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -79,7 +79,7 @@ class SurfacePosteriorFit(NonparametricFit):
         }
         return xr.DataTree.from_dict(groups)
 
-    def update(self, new_returns: object) -> "SurfacePosteriorFit":
+    def update(self, new_returns: Any) -> Self:
         """Filter later returns through the same draws, which are not reweighted.
 
         See `SurfaceFit.update`.
@@ -89,46 +89,47 @@ class SurfacePosteriorFit(NonparametricFit):
         fit.__dict__["_convergence"] = self._convergence
         return fit
 
-    def _bounds(self, inputs: Array, level: float, index: pd.Index) -> pd.DataFrame:
-        tails = _tails(level)
-        bounds = np.hstack([np.quantile(block, tails, axis=0) for block in self._blocks(inputs)])
-        return pd.DataFrame(bounds.T, index, ["lower", "upper"])
+    def _quantiles(self, inputs: Array, probabilities: list[float]) -> Array:
+        blocks = self._blocks(inputs)
+        return np.hstack([np.quantile(block, probabilities, axis=0) for block in blocks]).T
 
     def variance_interval(self, level: float = 0.95) -> pd.DataFrame:
         """Give the equal-tailed credible interval of each day's variance."""
-        return self._bounds(self._inputs, level, self._series.index)
+        bounds = self._quantiles(self._inputs, _tails(level))
+        return pd.DataFrame(bounds, self._series.index, ["lower", "upper"])
 
     def news_impact(
         self,
         shocks: ArrayLike | None = None,
-        backgrounds: ArrayLike | None = None,
         *,
+        backgrounds: ArrayLike | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Give the posterior mean of `SurfaceFit.news_impact`, and its pointwise credible band.
+        """Give the posterior median of `SurfaceFit.news_impact`, and its pointwise credible band.
 
         Returns
         -------
         DataFrame
-            The columns ``variance``, ``lower`` and ``upper``.
+            The columns ``estimate``, ``lower`` and ``upper``.
         """
         index, inputs = self._impact_inputs(shocks, backgrounds)
-        table = self._bounds(inputs, level, index)
-        table.insert(0, "variance", self._mean_variance(inputs))
-        return table
+        quantiles = self._quantiles(inputs, [0.5, *_tails(level)])
+        return pd.DataFrame(quantiles, index, ["estimate", "lower", "upper"])
 
     def plot_news_impact(
         self,
         shocks: ArrayLike | None = None,
-        backgrounds: ArrayLike | None = None,
         *,
+        backgrounds: ArrayLike | None = None,
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw `news_impact`, a curve and a band for each background."""
         from bayesgarch.plots.surfaces import plot_news_impact
 
-        return plot_news_impact(self.news_impact(shocks, backgrounds, level=level), level, ax=ax)
+        return plot_news_impact(
+            self.news_impact(shocks, backgrounds=backgrounds, level=level), level, ax=ax
+        )
 
     def summary(self, level: float = 0.95) -> Summary:
         """Give the amplitude, length scale and intercept, with intervals and convergence checks."""

@@ -37,6 +37,8 @@ FLOOR_QUANTILE = 0.05
 # The solver's default of 1e-3 lets a change of units show in the third digit.
 _SOLVER_TOLERANCE = 1e-6
 _MAX_ITERATIONS = 2_000_000
+# Unlike a likelihood, the regression does not make r²/h average 1.
+_MAX_MISCALIBRATION = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,12 @@ def fit_svr(
     notices = tuning.notices()
     if not converged:
         notices.insert(0, "The support vector solver did not converge. Use a smaller cost.")
+    ratio = np.mean(np.square(returns) / surface.filter(returns))
+    if not 1 / _MAX_MISCALIBRATION < ratio < _MAX_MISCALIBRATION:
+        notices.append(
+            f"Squared returns average {ratio:.2g} times the fitted variance, so intervals will be "
+            f"too {'narrow' if ratio > 1 else 'wide'}. Look for outliers, or try other epsilons."
+        )
     return SVREstimate(surface, tuning, converged, tuple(notices))
 
 

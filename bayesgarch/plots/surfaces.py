@@ -49,10 +49,12 @@ def plot_news_impact(
         impact.groupby("background"), styles, strict=False
     ):
         shocks = curve.index.get_level_values("shock")
-        ax.plot(shocks, curve["variance"], color=colour, ls=dash, label=f"{background:.3g}")
+        ax.plot(shocks, curve["estimate"], color=colour, ls=dash, label=f"{background:.3g}")
         if level is not None:
             ax.fill_between(shocks, curve["lower"], curve["upper"], color=colour, alpha=0.15, lw=0)
-    ax.set(xlabel="Today's return", ylabel="Tomorrow's variance", ylim=(0, 1.2 * ax.get_ylim()[1]))
+    ax.set(xlabel="Today's return, in standard deviations", ylabel="Tomorrow's variance")
+    # Room above the curves, which the legend would otherwise cover.
+    ax.set_ylim(0, 1.2 * ax.get_ylim()[1])
     bands = "" if level is None else f", with {level * 100:g}% credible bands"
     ax.set_title(f"News impact{bands}", loc="left")
     heading = "Mean squared return of the four days before"

@@ -82,7 +82,8 @@ def test_a_pickled_fit_repeats_its_forecast(fit):
 
 def test_news_impact_is_the_variance_after_such_days(fit):
     days = RETURNS[600:606] * 0 + [0.5, -0.5, 0.5, 0.5, -2.0, 0.0]
-    impact = fit.news_impact([-2, 2], 0.25)["variance"]
+    size = 2 / np.sqrt(np.mean(fit.returns**2))
+    impact = fit.news_impact([-size, size], backgrounds=0.25)["estimate"]
     assert_allclose(impact, fit.update(days).variance.iloc[-1], rtol=1e-9)
     for options in [{"shocks": [np.nan]}, {"shocks": "large"}, {"backgrounds": -1}]:
         with pytest.raises(SpecificationError, match=next(iter(options))):
@@ -93,10 +94,22 @@ def test_plots_show_the_tables(fit):
     figure, (left, right) = plt.subplots(1, 2)
     assert fit.plot_news_impact(ax=left) is left
     drawn = np.hstack([line.get_ydata() for line in left.lines])
-    assert_array_equal(drawn, fit.news_impact()["variance"])
+    assert_array_equal(drawn, fit.news_impact()["estimate"])
     assert fit.plot_tuning(ax=right) is right
     excess, ((column, row),) = right.images[0].get_array(), right.lines[0].get_xydata()
     assert excess[int(row), int(column)] == excess.min()
     assert excess.size == len(fit.tuning)
     figure.canvas.draw()
     plt.close(figure)
+
+
+def test_diagnostics_and_shared_plots_use_these_residuals():
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    fit = MODELS["kernel"].fit(RETURNS[:600])
+    expected = acorr_ljungbox(fit.std_residuals, [10])["lb_stat"].iloc[0]
+    assert np.isclose(fit.diagnose()["statistic"], expected).any()
+    ax = fit.plot_volatility()
+    assert any(np.array_equal(line.get_ydata(), np.sqrt(fit.variance)) for line in ax.lines)
+    assert fit.plot_residuals().size == 4
+    plt.close("all")

@@ -111,3 +111,9 @@ def test_a_grid_that_is_too_narrow_is_reported(returns):
 def test_units_scale_the_forecast_and_nothing_else(model, returns, unit):
     plain, scaled = (model.fit(returns * u).forecast(3, draws=50, seed=1) for u in (1, unit))
     assert_allclose(scaled.returns / unit, plain.returns, rtol=1e-4)
+
+
+def test_an_svr_variance_of_the_wrong_size_is_reported(returns):
+    with pytest.warns(FitWarning, match="too wide"):
+        fit = SVRGARCH(cost=0.1, epsilon=10).fit(returns)
+    assert fit.std_residuals.var() < 0.5
