@@ -1,14 +1,14 @@
 """The Savage-Dickey Bayes factor for an integrated variance, φ = 1.
 
-The factor is the posterior density of φ at 1 over the prior density there. The posterior density is
-the mean, over the draws, of φ's density given everything else, which one-dimensional quadrature
-gives (Gelfand and Smith 1990). Unlike a kernel estimate, that needs no bandwidth and has no bias at
-the end of φ's range. "Everything else" is each other coordinate less its regression on φ: given the
-coordinates themselves, φ is so narrow that only a few draws would reach 1.
+The factor is the posterior density of φ at 1 over the prior density there. Given everything else,
+φ's density at 1 takes a one-dimensional quadrature. "Everything else" is each other coordinate less
+its regression on φ, which leaves φ nearly its whole spread. A plain mean of those densities over
+the draws comes out too low wherever few draws are near 1, so they are combined with draws taken at
+φ = 1, by the bridge of Meng and Wong (1996).
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,15 +18,17 @@ from scipy import special
 from bayesgarch.components.base import Interval, Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.prior import Prior, prior_for
+from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.display import Displayed, Summary
 from bayesgarch.errors import SpecificationError, warn
 from bayesgarch.fits.posterior import PosteriorFit
+from bayesgarch.limits import resolve_seed
 
+_DRAWS = 2000
 _NODES = 32
 _FLAT = ("Flat", "HalfFlat")
-# Below this many draws' worth of weight, the mean and its error both rest on a few outliers.
-_FEWEST_CONTRIBUTORS = 25
+_LARGEST_RELATIVE_ERROR = 0.25
 # The scale of Kass and Raftery (1995).
 _STRENGTHS = {3: "Hardly any", 20: "Positive", 150: "Strong", math.inf: "Very strong"}
 
@@ -69,22 +71,22 @@ class BayesFactor(Displayed):
         return Summary.of(table, title, notes=[note], warnings=self.warnings)
 
 
-def persistence_bayes_factor(posterior: PosteriorFit) -> BayesFactor:
+def persistence_bayes_factor(posterior: PosteriorFit, *, seed: int | None = None) -> BayesFactor:
     """Weigh an integrated variance, φ = 1, against the model that was sampled.
 
     Parameters
     ----------
     posterior : PosteriorFit
         Sampled with ``persistence="free"``, or with ``"stationary"`` to weigh φ = 1 against φ < 1.
-        The integrated model keeps its priors for everything else.
+        The integrated model is sampled too, with the same settings and remaining priors.
+    seed : int, optional
+        For that sampling. The default is the posterior's own.
 
     Warns
     -----
     FitWarning
-        If the posterior lies so far from 1 that a few draws decide the factor.
+        If that sampling is doubtful, or the Monte Carlo error exceeds a quarter of the factor.
     """
-    from arviz_stats.base import array_stats
-
     if not isinstance(posterior, PosteriorFit):
         raise SpecificationError(
             "A Bayes factor needs the result of model.sample. For a QML fit, use "
@@ -95,9 +97,7 @@ def persistence_bayes_factor(posterior: PosteriorFit) -> BayesFactor:
         raise SpecificationError(
             "This model does not estimate φ. Sample a family with persistence='free'."
         )
-    chains = len(posterior._chains.coordinates)
-    named = posterior._chains.named(posterior._sample)
-    free = {name: values.reshape(-1, 1) for name, values in named.items()}
+    free = _thinned(posterior)
     prior, support = _prior_of_persistence(posterior)
 
     at_one = _prior_density_at_one(posterior, free)
@@ -106,27 +106,70 @@ def persistence_bayes_factor(posterior: PosteriorFit) -> BayesFactor:
             f"The prior {prior!r} has no finite, positive density at φ = 1, so there is no ratio. "
             "Sample with persistence='free', or with a prior such as Beta(4, 1)."
         )
-    phi, log_weights = _nodes(free["persistence"], support)
-    joint = _log_joint(posterior, free, np.hstack([np.ones((len(phi), 1)), phi]))
-    log_ratios = joint[:, 0] - special.logsumexp(joint[:, 1:] + log_weights, axis=1)
-    log_ratios -= math.log(at_one)
-    peak = log_ratios.max()
-    ratios = np.exp(log_ratios - peak)
-    factor = float(ratios.mean() * np.exp(peak))
-    error = float(array_stats.mcse(ratios.reshape(chains, -1), method="mean") * np.exp(peak))
+    integrated = _sample_integrated(posterior, posterior.seed if seed is None else seed)
+    tied = _thinned(integrated)
+    tied["persistence"] = np.ones_like(tied["omega"])
+    both = {name: np.vstack([free[name], tied[name]]) for name in free}
+    count = len(free["persistence"])
+    phi, log_weights = _nodes(free["persistence"], len(both["persistence"]), support)
+    joint = _log_joint(posterior, both, np.hstack([np.ones((len(phi), 1)), phi]))
+    log_densities = joint[:, 0] - special.logsumexp(joint[:, 1:] + log_weights, axis=1)
+    chains = len(posterior._chains.coordinates)
+    density, relative_error = _bridge(
+        *(part.reshape(chains, -1) for part in np.split(log_densities, [count]))
+    )
+    factor = density / at_one
 
-    doubts = []
-    if (contributors := ratios.sum() ** 2 / np.sum(ratios**2)) < _FEWEST_CONTRIBUTORS:
+    doubts = [f"At φ = 1: {d}" for d in integrated.warnings if d not in posterior._doubts]
+    if not relative_error <= _LARGEST_RELATIVE_ERROR:
         doubts.append(
-            f"The Bayes factor rests on about {contributors:.0f} draws, since few come near φ = 1, "
-            "so its size and its error are unreliable. Sample more draws."
+            "The draws with and without φ = 1 overlap too little for a precise Bayes factor. Read "
+            "only its order of magnitude."
         )
     warn(*doubts)
     odds = max(factor, 1 / factor) if factor else math.inf
     strength = next(words for bound, words in _STRENGTHS.items() if odds <= bound)
     verdict = f"{strength} evidence {'for' if factor > 1 else 'against'} φ = 1."
     reasons = (*doubts, *posterior.warnings)
-    return BayesFactor(factor, error, at_one, factor * at_one, prior, verdict, reasons)
+    return BayesFactor(factor, factor * relative_error, at_one, density, prior, verdict, reasons)
+
+
+def _thinned(fit: PosteriorFit) -> dict[str, np.ndarray]:
+    """Give each coordinate's draws as a column, chain after chain."""
+    chains, length = fit._chains.coordinates.shape[:2]
+    every = max(1, min(chains * length // _DRAWS, length // 10))
+    named = fit._chains.named(fit._sample)
+    return {name: values[:, ::every].reshape(-1, 1) for name, values in named.items()}
+
+
+def _sample_integrated(fit: PosteriorFit, seed: int) -> PosteriorFit:
+    variance: Any = fit.model.variance
+    priors = {name: prior for name, prior in fit.model.priors.items() if name != "persistence"}
+    model = replace(fit.model, variance=replace(variance, persistence="integrated"), priors=priors)
+    whole = fit._sample
+    sample = Sample.of(model._spec, whole.returns, whole.regressors, whole.estimation_size)
+    # One more than the seed, so that by default the two sets of chains share no random numbers.
+    return model._sample(sample, replace(fit._chains.settings, seed=resolve_seed(seed) + 1))
+
+
+def _bridge(loose: np.ndarray, tied: np.ndarray) -> tuple[float, float]:
+    """Give φ's density at 1 and its relative error (Frühwirth-Schnatter 2004).
+
+    The arguments are (chain, draw) log densities given the rest, without and with φ = 1.
+    """
+    from arviz_stats.base import array_stats
+    from scipy.optimize import brentq
+
+    def terms(log_density: float) -> list[np.ndarray]:
+        return [special.log_expit(loose - log_density), special.log_expit(log_density - tied)]
+
+    def imbalance(log_density: float) -> float:
+        first, second = (special.logsumexp(x, b=1 / x.size) for x in terms(log_density))
+        return first - second
+
+    root = brentq(imbalance, -1e6, 1e3)
+    shares = [special.softmax(x) * x.size for x in terms(root)]
+    return math.exp(root), math.hypot(*(array_stats.mcse(x, method="mean") for x in shares))
 
 
 def _prior_of_persistence(fit: PosteriorFit) -> tuple[Prior, Interval]:
@@ -154,17 +197,15 @@ def _prior_density_at_one(fit: PosteriorFit, free: Values) -> float:
     return 1 / (high - low)
 
 
-def _nodes(drawn: np.ndarray, support: Interval) -> tuple[np.ndarray, np.ndarray]:
-    """Give each draw's quadrature nodes and log weights.
-
-    The nodes crowd around the draw's own φ, since φ given the rest can be narrower than φ.
-    """
-    scale, reach = 0.5 * drawn.std(), np.ptp(drawn)
-    ends = max(support[0], drawn.min() - reach), min(support[1], drawn.max() + reach)
-    low, high = (np.arcsinh((end - drawn) / scale) for end in ends)
+def _nodes(drawn: np.ndarray, rows: int, support: Interval) -> tuple[np.ndarray, np.ndarray]:
+    """Give rows of quadrature nodes and log weights, each crowded around one draw of φ."""
+    scale, reach, centres = 0.5 * drawn.std(), np.ptp(drawn), np.resize(drawn, (rows, 1))
+    lowest, highest = min(drawn.min(), 1) - reach, max(drawn.max(), 1) + reach
+    ends = max(support[0], lowest), min(support[1], highest)
+    low, high = (np.arcsinh((end - centres) / scale) for end in ends)
     points, weights = special.roots_sh_legendre(_NODES)
     u = low + (high - low) * points
-    return drawn + scale * np.sinh(u), np.log(weights * (high - low) * scale * np.cosh(u))
+    return centres + scale * np.sinh(u), np.log(weights * (high - low) * scale * np.cosh(u))
 
 
 def _log_joint(fit: PosteriorFit, free: Values, phi: np.ndarray) -> np.ndarray:

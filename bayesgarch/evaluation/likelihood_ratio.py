@@ -68,8 +68,8 @@ def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = Non
     tail = special.chdtrc(1, statistic) / (2 if one_sided and statistic else 1)
     p_values = {} if unit_root else {"½χ²(0) + ½χ²(1)" if one_sided else "χ²(1)": float(tail)}
     # A stationary fit that reaches φ = 1 warns of it, but here that is simply the answer.
-    reasons = dict.fromkeys([*null.warnings, *(other.warnings if statistic else ())])
-    doubts = [reason for reason in reasons if reason not in fit.warnings]
+    reasons = {"At φ = 1": null.warnings, "With φ estimated": other.warnings if statistic else ()}
+    doubts = [f"{at}: {r}" for at, found in reasons.items() for r in found if r not in fit.warnings]
     if draws:
         simulated = _bootstrap(null, other, draws, np.random.default_rng(resolve_seed(seed)))
         p_values["bootstrap"] = float((np.sum(simulated >= statistic) + 1) / (len(simulated) + 1))

@@ -6,7 +6,7 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.evaluation.check import Check, untestable, word_verdict
 from bayesgarch.fits.posterior import PosteriorFit
-from bayesgarch.forecast.paths import law_innovations
+from bayesgarch.forecast.paths import law_innovations, spread_over
 
 _REPLICATES = 500
 _CELLS_AT_ONCE = 1_000_000
@@ -25,8 +25,7 @@ _FEATURES = {
 def spread_draws(fit: PosteriorFit, count: int) -> np.ndarray:
     """Give the coefficients of at most `count` draws, evenly spaced over the chains."""
     available = len(fit._coefficients)
-    count = min(count, available)
-    return fit._coefficients[np.arange(count) * available // count]
+    return fit._coefficients[spread_over(available, min(count, available))]
 
 
 def replicate(sample: Sample, coefficients: np.ndarray, innovations: np.ndarray) -> np.ndarray:
