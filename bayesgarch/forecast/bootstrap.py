@@ -124,8 +124,12 @@ class ParameterBootstrap(Displayed):
         """Run each replicate over the actual returns, so that forecasts start from today."""
         usable = np.zeros(0, dtype=bool)
         if len(self._coefficients):
-            filtered = self.fit._kernel.filter(self._coefficients, self._sample, resume=resume)
-            usable = np.isfinite(filtered.loglik) & np.isfinite(filtered.state).all(axis=1)
+            kernel, p, sample = self.fit._kernel, self._coefficients, self._sample
+            filtered = kernel.filter(p, sample, resume=resume)
+            # A finite log variance can still overflow on the next day.
+            quiet_day = np.zeros((len(sample.columns), 1)), np.zeros((len(p), 1))
+            tomorrow = kernel.simulate(p, sample.constants, filtered.state, *quiet_day)
+            usable = np.isfinite(filtered.loglik) & np.isfinite(tomorrow.returns[:, 0])
         if usable.sum() < 2:
             raise DataError(
                 f"Only {usable.sum()} of {self.replicates} refits gave a usable estimate. Check "

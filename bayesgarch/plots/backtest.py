@@ -20,7 +20,7 @@ def plot_misses(
     import matplotlib.dates as mdates
 
     ax, missed = axes(ax), misses(rows, level).to_numpy()
-    days, actual = pd.Index(rows["target"]), rows["actual"].to_numpy()
+    days, actual = pd.Index(rows["target"].tolist()), rows["actual"].to_numpy()
     if isinstance(days, pd.PeriodIndex):
         days = days.to_timestamp()
     band = f"{level * 100:g}% interval"

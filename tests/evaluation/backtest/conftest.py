@@ -1,0 +1,8 @@
+import pytest
+
+import bayesgarch as bg
+
+
+@pytest.fixture(scope="session")
+def djia():
+    return bg.datasets.djia()
