@@ -1,6 +1,6 @@
 """A checked series, laid out for one specification."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,6 +60,28 @@ class Sample:
     def named_constants(self) -> dict[str, float]:
         """The constants by name."""
         return dict(zip(self.spec.names.constants, self.constants.tolist(), strict=True))
+
+    def standardised(self) -> "Sample":
+        """Give the same data with unit scale, on which unit-free coordinates mean the same.
+
+        Rounding to ten digits makes the numbers identical whatever the user's units were, so that
+        a search or a seeded sampler takes the very same path in all of them.
+        """
+        if not self.spec.variance._follows_units:
+            return self
+        known, columns = self.named_constants, self.columns.copy()
+        scale, names = known["scale"], self.spec.names
+        # Adding 2 ** 20 rounds a mean, which may be all but zero, on an absolute scale.
+        known |= {"scale": 1.0, "centre": known["centre"] / scale + 2**20 - 2**20}
+        for name, factor in [("start_variance", scale**-2), ("ear_gamma", scale**2)]:
+            known[name] = float(_rounded(np.array(known.get(name, 0) * factor)))
+        columns[0] = _rounded(columns[0] / scale)
+        for name in self.spec.regressor_columns:
+            row = names.columns.index(name)
+            columns[row] = _rounded(columns[row] / known[f"size of {name}"])
+            known[f"size of {name}"] = 1.0
+        constants = np.array([known[name] for name in names.constants])
+        return replace(self, constants=constants, columns=columns)
 
     def extended(self, new_returns: Any, regressors: Any = None) -> "Sample":
         """Append later returns, and keep the estimation sample."""
@@ -158,6 +180,11 @@ def _independent_design(
                 "the others, so its coefficient cannot be estimated. Drop it."
             )
     return np.transpose(design)
+
+
+def _rounded(values: np.ndarray) -> np.ndarray:
+    mantissa, exponent = np.frexp(values)
+    return np.ldexp(np.rint(mantissa * 2**32), exponent - 32)
 
 
 def _backcast(residuals: np.ndarray) -> float:

@@ -125,6 +125,11 @@ class Specification:
             converted[coordinate.name] = offset + factor * values[coordinate.name]
         return converted
 
+    def unit_free(self, values: Values) -> dict[str, Tensor]:
+        """Undo `in_user_units`, and give the coordinates alone."""
+        conversions = {c.name: self.unit_conversion(c, values) for c in self.coordinates}
+        return {n: (values[n] - offset) / factor for n, (offset, factor) in conversions.items()}
+
     def coefficients(self, free: Values) -> dict[str, Tensor]:
         """Map coordinates in the user's units, with the fixed values, to coefficients."""
         return self._join(free, self.variance._coefficients(free, self.innovations))

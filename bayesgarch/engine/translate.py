@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pytensor.graph.basic import Constant
 from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import MakeVector, ScalarFromTensor, TensorFromScalar
+from pytensor.tensor.basic import Alloc, MakeVector, ScalarFromTensor, TensorFromScalar
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 from pytensor.tensor.math import All, Sum
 from pytensor.tensor.shape import SpecifyShape
@@ -121,6 +121,8 @@ class Translator:
             return self._elementwise(op.scalar_op, inputs, tensor.dtype)
         if isinstance(op, DimShuffle | SpecifyShape | ScalarFromTensor | TensorFromScalar):
             return self(inputs[0])
+        if isinstance(op, Alloc) and tensor.ndim == 0:
+            return self(inputs[0])
         if isinstance(op, CheckAndRaise):
             # PyMC's parameter checks: a density is zero where they fail.
             return g.where(g.mul(*map(self, inputs[1:])), self(inputs[0]), g.number(-math.inf))
@@ -136,10 +138,15 @@ class Translator:
         name = type(op).__name__
         if name == "Cast" and (dtype == "float64" or inputs[0].dtype == "bool"):
             return self(inputs[0])
+        args = [self(tensor) for tensor in inputs]
+        if all(arg.op == "number" for arg in args):
+            # This covers any op, such as those in a truncated prior's normalising constant.
+            values = (np.array(a.value, dtype=t.dtype) for a, t in zip(args, inputs, strict=True))
+            return self._number(Elemwise(op)(*values))
         rule = _RULES.get(name) or (_ON_BOOLEANS.get(name) if dtype == "bool" else None)
         if rule is None:
             raise UnknownOpError(name)
-        return rule(self._graph, *map(self, inputs))
+        return rule(self._graph, *args)
 
     def _number(self, tensor: Tensor) -> Node:
         value = _fold(tensor)

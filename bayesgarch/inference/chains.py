@@ -22,7 +22,7 @@ class Settings:
 
     seed: int
     draws: int = 1000
-    tune: int = 500
+    tune: int = 1000
     chains: int = 4
     target_accept: float = 0.9
     engine: str = "kernel"

@@ -18,7 +18,7 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph.replace import graph_replace
 
 from bayesgarch.components.base import Tensor, Values
-from bayesgarch.components.numeric import NUMPY_MODE
+from bayesgarch.components.numeric import NUMPY_MODE, evaluate
 from bayesgarch.components.prior import Prior, prior_for
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
@@ -63,12 +63,8 @@ class PriorGraph:
 
     def variables(self, free: Values) -> dict[str, Tensor]:
         """Give each random variable's value, from coordinates in the user's units."""
-        values = {}
-        for c in self.spec.coordinates:
-            offset, factor = self.spec.unit_conversion(c, {**self.constants, **free})
-            own = prior_for(self.priors, c.name) is not None
-            values[c.name] = free[c.name] if own else (free[c.name] - offset) / factor
-        return values
+        unit_free = self.spec.unit_free({**self.constants, **free})
+        return {n: free[n] if prior_for(self.priors, n) else v for n, v in unit_free.items()}
 
     def _from_unit_free(self) -> Callable[..., list[np.ndarray]]:
         unit_free = {name: pt.dscalar() for name in self.sampled}
@@ -183,6 +179,26 @@ def sample_posterior(
     require_enough(sample)
     if not spec.coordinates:
         raise SpecificationError("Every parameter is fixed, so there is no posterior. Use fit.")
+    if any(c.units and prior_for(priors, c.name) for c in spec.coordinates):
+        return _run(sample, priors, settings, cores, progress)
+    standard = sample.standardised()
+    chains = _run(standard, priors, settings, cores, progress)
+    unit_free = evaluate(
+        Specification.unit_free, spec, standard.named_constants | chains.named(sample)
+    )
+    free = evaluate(Specification.in_user_units, spec, unit_free | sample.named_constants)
+    coordinates = np.stack([free[name] for name in spec.names.coordinates], axis=-1)
+    return dataclasses.replace(chains, coordinates=coordinates)
+
+
+def _run(
+    sample: Sample,
+    priors: Mapping[str, Prior],
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+) -> Chains:
+    spec = sample.spec
     engine = "scan" if kernel_for(spec).notices else settings.engine
     printed = printed_posterior(spec, priors) if engine == "kernel" else None
     compiled = (

@@ -13,6 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
 
@@ -23,6 +24,29 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.errors import SpecificationError
 
 _OWN_BOUNDS = ("Uniform", "TruncatedNormal", "Triangular")
+
+
+class _Probit(Transform):
+    """Maps the real line to an interval by the normal CDF.
+
+    A share's posterior often reaches its bound. On this scale its tail is then normal, where on the
+    logit scale it is exponential, and NUTS crosses it in fewer draws.
+    """
+
+    name = "probit"
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.width = as_float(lower), as_float(upper - lower)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        # Not erfc: PyTensor rewrites its logarithm into a form whose gradient is NaN at 0.
+        return self.lower + self.width * (0.5 + 0.5 * pt.erf(value / math.sqrt(2)))
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -math.sqrt(2) * pt.erfcinv(2 * (value - self.lower) / self.width)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.width) - (value**2 + math.log(2 * math.pi)) / 2
 
 
 class Sampled(NamedTuple):
@@ -120,15 +144,21 @@ def _variable(name: str, prior: Prior, lower: Any, upper: Any) -> Tensor:
     for side, (bound, tighter) in enumerate([(lower, pt.maximum), (upper, pt.minimum)]):
         bound = _folded(tighter(tighter(as_float(bound), as_float(cut[side])), as_float(own[side])))
         bounds.append(bound)
-    if all(isinstance(bound, float) for bound in bounds) and tuple(bounds) == own:
-        return family(name, **parameters)
-    if prior.family == "Uniform":
-        return pm.Uniform(name, *map(as_float, bounds))
+    numeric = all(isinstance(bound, float) for bound in bounds)
+    scale = {}
+    if numeric and math.isfinite(bounds[1] - bounds[0]):
+        scale = {"default_transform": _Probit(*bounds)}
+    if numeric and tuple(bounds) == own:
+        return family(name, **parameters, **scale)
     lower, upper = (None if isinstance(b, float) and math.isinf(b) else as_float(b) for b in bounds)
-    if prior.family in ("Flat", "HalfFlat"):
-        transform = pm.distributions.transforms.Interval(*bounds)
-        return pm.Flat(name, default_transform=transform, initval=as_float(bounds[0]) + 0.5)
-    return pm.Truncated(name, family.dist(**parameters), lower=lower, upper=upper)
+    if prior.family not in ("Uniform", "Flat", "HalfFlat"):
+        return pm.Truncated(name, family.dist(**parameters), lower=lower, upper=upper, **scale)
+    if lower is not None and upper is not None:
+        return pm.Uniform(name, lower, upper, **scale)
+    # A flat prior on a half-line.
+    transform = pm.distributions.transforms.Interval(bounds_fn=lambda *_: (lower, upper))
+    inside = upper - 1 if lower is None else lower + 1
+    return pm.Flat(name, default_transform=transform, initval=inside)
 
 
 def add_priors(

@@ -1,6 +1,7 @@
 """A specification as a PyMC model."""
 
 from collections.abc import Mapping
+from types import SimpleNamespace
 from typing import Any
 
 import pymc as pm
@@ -15,6 +16,12 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.engine.op import KernelOp
 from bayesgarch.inference.labels import grouped
 from bayesgarch.inference.priors import Sampled, add_priors
+
+_SYMBOLIC_RANDOM = SimpleNamespace(
+    normal=pm.Normal.dist,
+    uniform=pm.Uniform.dist,
+    gamma=lambda shape, scale, size: pm.Gamma.dist(shape, 1 / scale, size=size),
+)
 
 
 def observe(
@@ -44,7 +51,9 @@ def observe(
     def dist(p: Tensor, constants: Tensor, columns: Tensor, size: Tensor) -> Tensor:
         values, rows = unpack(p, constants, columns)
         law = spec.innovations
-        innovations = law._draw({**values, **law._variates(values, pt.random, (columns.shape[1],))})
+        innovations = law._draw(
+            {**values, **law._variates(values, _SYMBOLIC_RANDOM, (columns.shape[1],))}
+        )
         # Replicates start where the observed series starts.
         return scan.run(
             spec, values, scan.initial_state(spec, values, rows), rows, innovations

@@ -7,9 +7,15 @@ import numpy as np
 from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.errors import DataError
-from bayesgarch.inference.search import FLAT, highest_peak, nearest_peak, roughness
+from bayesgarch.inference.search import (
+    FLAT,
+    highest_peak,
+    lacks_arch_effect,
+    nearest_peak,
+    roughness,
+)
 from bayesgarch.inference.space import Mapped, Peak, Surface
-from bayesgarch.inference.verdict import boundary_names, judge, lacks_arch_effect
+from bayesgarch.inference.verdict import boundary_names, judge
 
 COVARIANCE_KINDS = ("sandwich", "hessian", "opg")
 _DAYS_PER_PARAMETER = 5
@@ -45,9 +51,16 @@ def require_enough(sample: Sample) -> None:
 def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     """Maximise the likelihood. `start` is an earlier estimate's position on similar data."""
     require_enough(sample)
+    standard = sample.standardised()
+    peak = _search(Surface(standard), start)
     surface = Surface(sample)
     space = surface.space
-    peak = highest_peak(surface) if start is None else nearest_peak(surface, start)
+    shift = len(sample) * np.log(
+        sample.named_constants["scale"] / standard.named_constants["scale"]
+    )
+    if not abs(surface.evaluate(peak.x)[0] + shift - peak.loglik) < 0.1:
+        # The filter is so unstable there that rounding the data mattered.
+        peak = _search(surface, start)
     if peak.loglik == -np.inf:
         raise DataError(
             "The likelihood is not finite at any starting point: the variance turns negative, "
@@ -69,9 +82,7 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     if lacks_arch_effect(sample.spec, mapped):
         unknown |= {n for n in sample.spec.names.parameters if n.startswith(("omega", "beta["))}
     slopes = mapped.parameter_slopes[:, inside]
-    slopes[[name in unknown for name in sample.spec.names.parameters] | ~slopes.any(axis=1)] = (
-        np.nan
-    )
+    slopes[np.isin(sample.spec.names.parameters, list(unknown)) | ~slopes.any(axis=1)] = np.nan
     inverse, outer = _inverse(-hessian), scores @ scores.T
     kinds = {"sandwich": inverse @ outer @ inverse, "hessian": inverse, "opg": _inverse(outer)}
     converged = peak.gain < FLAT
@@ -87,6 +98,10 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
         {kind: _delta_method(slopes, covariance) for kind, covariance in kinds.items()},
         peak.x,
     )
+
+
+def _search(surface: Surface, start: np.ndarray | None) -> Peak:
+    return highest_peak(surface) if start is None else nearest_peak(surface, start)
 
 
 def daily_scores(sample: Sample, mapped: Mapped) -> np.ndarray:
@@ -124,16 +139,16 @@ def _hessian(
 
 def _newton_step(surface: Surface, peak: Peak, inside: np.ndarray, hessian: np.ndarray) -> Peak:
     """Gain the last digits, which rounding hides from a search that compares likelihoods."""
-    inverse, gradient = _inverse(-hessian), surface.evaluate(peak.x)[1][inside]
+    inverse, (before, gradient) = _inverse(-hessian), surface.evaluate(peak.x)
     x = peak.x.copy()
-    x[inside] += inverse @ gradient
+    x[inside] += inverse @ gradient[inside]
     if not np.all((surface.space.lower <= x) & (x <= surface.space.upper)):
         return peak
     loglik, after = surface.evaluate(x)
-    if loglik < peak.loglik - 1e-12 * max(abs(peak.loglik), len(surface.sample)):
+    if loglik < before - 1e-12 * max(abs(before), len(surface.sample)):
         return peak
     gain = float(after[inside] @ inverse @ after[inside])
-    return Peak(loglik, gain if peak.gain < FLAT else peak.gain, x)
+    return peak._replace(gain=gain if peak.gain < FLAT else peak.gain, x=x)
 
 
 def _inverse(matrix: np.ndarray) -> np.ndarray:

@@ -4,12 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bayesgarch.inference.space import Peak, Surface
+from bayesgarch.components.specification import Specification
+from bayesgarch.inference.space import Mapped, Peak, Surface
 
 # A gain below this marks a stationary point.
 FLAT = 1e-4
 _QUICK_STARTS = 3
 _SAME_PEAK = 1e-3
+_SLIGHT = 0.25
 
 
 def highest_peak(surface: Surface) -> Peak:
@@ -17,14 +19,16 @@ def highest_peak(surface: Surface) -> Peak:
     starts = surface.space.starts
     peaks = [surface.ascend(start, tolerance=1e-7) for start in starts[:_QUICK_STARTS]]
     best = _highest(peaks)
+    forgone = 0.0
     if best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK or _is_tricky(surface, best):
-        more = (surface.ascend(start, tolerance=1e-6) for start in starts[_QUICK_STARTS:])
-        best = _highest([best, *more])
-        best = _highest([best, *_through_nested_models(surface, best)])
+        peaks += [surface.ascend(start, tolerance=1e-6) for start in starts[_QUICK_STARTS:]]
+        best = _highest([*peaks, *_through_nested_models(surface, _highest(peaks))])
         best = _out_of_corners(surface, best)
+        if (usual := _instead_of_drift(surface, best, peaks)) is not None:
+            best, forgone = usual, best.loglik - usual.loglik
     if best.loglik == -np.inf:
         return best
-    return _over_kinks(surface, surface.ascend(best.x, tolerance=1e-10))
+    return _over_kinks(surface, surface.ascend(best.x, tolerance=1e-10))._replace(forgone=forgone)
 
 
 def nearest_peak(surface: Surface, start: np.ndarray) -> Peak:
@@ -43,6 +47,30 @@ def roughness(surface: Surface, x: np.ndarray) -> float:
     coefficients = surface.space.mapped(x, surface.sample).coefficients
     p = dict(zip(spec.names.coefficients, coefficients.tolist(), strict=True))
     return min(spec.variance._roughness(p), spec.innovations._roughness(p))
+
+
+def lacks_arch_effect(spec: Specification, mapped: Mapped) -> bool:
+    """Tell whether no shock moves the variance."""
+    named = zip(spec.names.coefficients, mapped.coefficients, strict=True)
+    slopes = [value for name, value in named if name.startswith(("alpha", "gamma["))]
+    return bool(slopes) and not any(slopes) and not spec.variance.regressors
+
+
+def _instead_of_drift(surface: Surface, best: Peak, peaks: list[Peak]) -> Peak | None:
+    """Give the maximum that nearly all starts reach, if only a slight artefact beats it.
+
+    With α = 0 and β near 1, the variance is a trend from its start value that can fit by chance.
+    """
+    ranked = sorted(peaks, key=lambda peak: peak.loglik)
+    usual = ranked[len(ranked) // 2]
+    agreeing = sum(abs(peak.loglik - usual.loglik) < _SAME_PEAK for peak in peaks)
+    if agreeing < 0.8 * len(peaks) or not _SAME_PEAK < best.loglik - usual.loglik < _SLIGHT:
+        return None
+    lacking = [
+        lacks_arch_effect(surface.sample.spec, surface.space.mapped(peak.x, surface.sample))
+        for peak in (best, usual)
+    ]
+    return usual if lacking == [True, False] else None
 
 
 def _highest(peaks: Iterable[Peak]) -> Peak:

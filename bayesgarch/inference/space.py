@@ -87,7 +87,15 @@ class Space:
                 if coordinate.search == "log":
                     starts[:, i] = np.log(gap) - 2 * unit[:, i] ** 2
         usual = self.position([c.initial for c in self.coordinates])
-        return np.clip(np.vstack([usual, starts]), self.lower, self.upper)
+        # A slow variance that shocks barely move is a common second maximum, with a narrow basin.
+        slow = [
+            {"persistence": 1 - gap, "arch_share": gap / 3, "omega": gap} for gap in (0.01, 0.003)
+        ]
+        corners = [
+            self.position([values.get(c.name, c.initial) for c in self.coordinates])
+            for values in slow * ("arch_share" in self.names)
+        ]
+        return np.clip(np.vstack([usual, starts, *corners]), self.lower, self.upper)
 
     def mapped(self, x: np.ndarray, sample: Sample) -> Mapped:
         """Give the coefficients and parameters at a position."""
@@ -113,6 +121,8 @@ class Peak(NamedTuple):
     # About twice the log-likelihood that another step promises: 0 at a smooth maximum.
     gain: float
     x: np.ndarray
+    # How much higher a maximum without any ARCH effect was, where one was passed over.
+    forgone: float = 0.0
 
 
 class Surface:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.specification import Specification
+from bayesgarch.components.variance import EGARCH
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.inference.search import FLAT
+from bayesgarch.inference.search import FLAT, lacks_arch_effect
 from bayesgarch.inference.space import Mapped, Peak, Space, Surface
 
 
@@ -16,16 +16,9 @@ def boundary_names(space: Space, x: np.ndarray, mapped: Mapped) -> tuple[str, ..
         return ()
     return tuple(
         name
-        for name in (*space.spec.names.parameters, "persistence")
+        for name in dict.fromkeys([*space.spec.names.parameters, *mapped.slacks, "persistence"])
         if on_bound.get(name, abs(mapped.slacks.get(name, 1)) < 1e-15)
     )
-
-
-def lacks_arch_effect(spec: Specification, mapped: Mapped) -> bool:
-    """Tell whether no shock moves the variance."""
-    named = zip(spec.names.coefficients, mapped.coefficients, strict=True)
-    slopes = [value for name, value in named if name.startswith(("alpha", "gamma["))]
-    return bool(slopes) and not any(slopes) and not spec.variance.regressors
 
 
 def judge(
@@ -46,13 +39,21 @@ def judge(
             "The optimiser did not converge: the likelihood still has a slope where it stopped. "
             "Check the data for outliers, or try a smaller model or heavier-tailed innovations."
         )
-    if lacks_arch_effect(sample.spec, mapped):
-        has_beta = any(name.startswith("beta[") for name in sample.spec.names.parameters)
-        (warnings if has_beta else notes).append(
-            "No ARCH effect: alpha is 0, so the variance does not respond to shocks"
-            + (" and beta is not identified" if has_beta else "")
-            + ". A constant variance describes these returns."
+    if peak.forgone:
+        warnings.append(
+            "The ARCH effect is weak: a variance that ignores shocks and only drifts from its "
+            f"start has a log-likelihood {peak.forgone:.2g} higher. That maximum was passed over."
         )
+    if lacks_arch_effect(sample.spec, mapped):
+        reason = "No ARCH effect: alpha is 0, so the variance does not respond to shocks"
+        if any(name.startswith("beta[") for name in sample.spec.names.parameters):
+            warnings.append(
+                f"{reason}, and beta is not identified: it only describes a drift from the "
+                "starting variance. If the sample opens in unusual turmoil or calm, try "
+                "start='sample'."
+            )
+        else:
+            notes.append(f"{reason}.")
     elif "persistence" in at_top:
         warnings.append(
             "The persistence reached 1, the limit of a stationary model. Try "
@@ -63,12 +64,24 @@ def judge(
             "The likelihood is flat or not concave in some direction at the estimate, so some "
             "parameters are not identified and lack standard errors. Fix one, or drop a lag."
         )
-    if roughness < 1:
+    if isinstance(variance := sample.spec.variance, EGARCH) and variance._size_name in boundary:
         warnings.append(
-            f"Shocks enter with the power {roughness:.2g}, below 1, so the likelihood has a cusp "
-            "in the mean at every return and many local maxima. The mean and its standard error "
-            "are unreliable. Fix delta (or a GED's nu) at a higher value, or use a Zero mean."
+            "EGARCH's size effect is held at 0. The likelihood is higher below that, but there the "
+            "filter is seldom invertible. Use more data, or a family such as GJR."
         )
+    if roughness < 1:
+        cusps = (
+            f"Shocks enter with the power {roughness:.2g}, below 1, so the likelihood has a cusp "
+            "in the mean at every return. "
+        )
+        # The information about the mean is finite only for a power above one half.
+        if roughness > 0.5:
+            notes.append(cusps + "The mean's standard error is approximate.")
+        else:
+            warnings.append(
+                cusps + "It has many local maxima, and the mean and its standard error are "
+                "unreliable. Fix delta (or a GED's nu) at a higher value, or use a Zero mean."
+            )
     if "nu" in boundary and "nu" not in at_top:
         warnings.append(
             "nu reached its lower limit: the tails are too heavy for the moments that the model "

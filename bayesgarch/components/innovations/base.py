@@ -99,7 +99,7 @@ class Innovations(Component):
         raise NotImplementedError
 
     def _variates(self, p: Values, random: Any, size: Any) -> dict[str, Tensor]:
-        """Draw what `_draw` transforms. `random` is a NumPy generator or ``pt.random``."""
+        """Draw what `_draw` transforms. `random` is a NumPy generator, or its PyMC likeness."""
         return {"normal": random.normal(size=size)}
 
     def _draw(self, p: Values) -> Tensor:

@@ -20,6 +20,8 @@ class Variance(Component):
     _additive: ClassVar[bool] = True
     # Whether the filter can fail to forget its start, however the coefficients are bounded.
     _may_be_unstable: ClassVar[bool] = False
+    # Whether rescaling the returns is known to do nothing but rescale the coordinates.
+    _follows_units: ClassVar[bool] = True
 
     def _power(self, free: Values) -> Tensor:
         """Give the power of σ that the equation is linear in: the moment that e must have."""

@@ -90,6 +90,7 @@ class VarianceEquation(Variance):
     parameters: Sequence[Parameter] = ()
 
     _may_be_unstable = True
+    _follows_units = False
 
     def step(self, p: Values, variance: Tensor, shock: Tensor) -> Tensor:
         """Give h(t+1) as a PyTensor expression.

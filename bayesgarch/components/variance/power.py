@@ -18,8 +18,8 @@ from bayesgarch.components.prior import Prior
 from bayesgarch.components.variance.lagged import Lagged
 from bayesgarch.errors import SpecificationError
 
-# QML's range for 2δ.
-_POWER_BOX = (0.1, 8.0)
+# QML's range for 2δ. Below one half, the likelihood peaks wherever the mean equals a return.
+_POWER_BOX = (0.5, 8.0)
 
 
 class PowerThreshold(Lagged):
