@@ -1,0 +1,44 @@
+"""Models that between them use every family, mean, law, start rule and regime."""
+
+import numpy as np
+
+import bayesgarch as bg
+from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.specification import Specification
+
+FREE_POWER = bg.Model(bg.PowerTGARCH(persistence="integrated"), innovations=bg.StudentT())
+MODELS = {
+    "garch": bg.Model(),
+    "free-power": FREE_POWER,
+    "choi": bg.Model.from_name("di_tgarch"),
+    "arch": bg.Model(bg.ARCH(arch=[1, 3]), bg.AR([1, 3]), bg.GED(), "eviews"),
+    "igarch": bg.Model(bg.IGARCH(garch=2), bg.TAR(1), bg.StudentT(6), 0.8),
+    "ewma": bg.Model(bg.EWMA(None), bg.EAR(1), start="sample"),
+    "gjr": bg.Model(
+        bg.GJR(persistence="free", regressors=["news"]),
+        bg.Constant(regressors=["oil"]),
+        bg.SkewNormal(),
+    ),
+    "aparch": bg.Model(bg.APARCH(arch=[2]), bg.ARMA(1, 1), start="sample"),
+    "power-garch": bg.Model(bg.PowerGARCH(persistence="integrated"), bg.Zero(), bg.SkewT()),
+    "egarch": bg.Model(bg.EGARCH(arch=2, regressors=["oil"]), bg.InMean(), bg.StudentT(), 1.3),
+    "nagarch": bg.Model(bg.NAGARCH(), bg.InMean(bg.AR(1), of="variance"), start="sample"),
+    "component": bg.Model(bg.ComponentGARCH(regressors=["news"]), bg.Zero(), start="eviews"),
+}
+
+
+def regressors_for(model, days, seed=0):
+    rng = np.random.default_rng(seed)
+    columns = {"oil": rng.normal(size=days), "news": rng.exponential(size=days)}
+    return {name: columns[name] for name in model._spec.regressors} or None
+
+
+def random_params(model, rng):
+    """Draw plausible parameters for returns of unit size."""
+    spec = model._spec
+    values = dict.fromkeys(spec.names.constants, 1.0) | {"centre": 0.0} | spec.fixed()
+    values |= {c.name: (c.initial + rng.uniform(*c.spread)) / 2 for c in spec.coordinates}
+    p = evaluate(
+        Specification.coefficients, spec, evaluate(Specification.in_user_units, spec, values)
+    )
+    return {k: float(v) for k, v in evaluate(Specification.parameters, spec, p).items()}

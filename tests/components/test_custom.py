@@ -1,0 +1,81 @@
+import numpy as np
+import pytensor.tensor as pt
+import pytest
+from numpy.testing import assert_allclose
+
+import bayesgarch as bg
+from bayesgarch.engine.kernel import kernel_for
+
+RETURNS = bg.datasets.djia()
+
+
+class OwnGARCH(bg.VarianceEquation):
+    parameters = (
+        bg.Parameter("omega", 0.05, lower=0, units=2),
+        bg.Parameter("alpha", 0.1, lower=0, upper=1),
+        bg.Parameter("beta", 0.8, lower=0, upper=1),
+    )
+
+    def step(self, p, variance, shock):
+        return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance
+
+
+class Unprintable(OwnGARCH):
+    def step(self, p, variance, shock):
+        return super().step(p, variance, pt.sinh(pt.arcsinh(shock)))
+
+
+def assert_behaves_as_garch(fit):
+    built_in = bg.Model().fit(fit.returns)
+    assert_allclose(fit.params, built_in.params, rtol=1e-6)
+    assert_allclose(fit.std_errors(), built_in.std_errors(), rtol=1e-4)
+    ours, theirs = (f.forecast(3, draws=50, seed=1).variance for f in (fit, built_in))
+    assert_allclose(ours, theirs, rtol=1e-5)
+
+
+@pytest.mark.parametrize("unit", [1, 1e-4])
+def test_an_own_equation_gets_the_kernel(unit):
+    model = bg.Model(OwnGARCH())
+    assert not kernel_for(model._spec).notices
+    assert_behaves_as_garch(model.fit(unit * RETURNS))
+
+
+def test_an_own_equation_is_sampled():
+    model = bg.Model(OwnGARCH())
+    posterior, qml = model.sample(RETURNS, seed=1), model.fit(RETURNS)
+    assert ((posterior.params - qml.params).abs() < qml.std_errors("hessian")).all()
+    assert np.isfinite(posterior.forecast(5, seed=1).variance).all()
+    assert set(posterior.idata.posterior.data_vars) == {"mu", "omega", "alpha", "beta"}
+    with pytest.raises(bg.SpecificationError, match="no persistence"):
+        posterior.regime_probabilities()
+
+
+@pytest.mark.slow
+def test_an_unknown_op_falls_back_to_scan_with_a_notice():
+    model = bg.Model(Unprintable())
+    with pytest.warns(bg.FitWarning, match="Sinh.*scan"):
+        fit = model.fit(RETURNS)
+    assert_behaves_as_garch(fit)
+    with pytest.warns(bg.FitWarning, match="Sinh.*scan"):
+        posterior = model.sample(RETURNS, seed=1)
+    assert ((posterior.params - fit.params).abs() < fit.std_errors("hessian")).all()
+
+
+def test_changing_an_equation_afterwards_does_not_reuse_its_old_kernel():
+    class Scaled(OwnGARCH):
+        def step(self, p, variance, shock):
+            return super().step(p, variance, self.factor * shock)
+
+    equation, alphas = Scaled(), []
+    for equation.factor in (1.0, 2.0):
+        alphas.append(bg.Model(equation, start=1.0).fit(RETURNS).params["alpha"])
+    assert alphas[0] == pytest.approx(4 * alphas[1], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", ["mu", "scale", "power"])
+def test_a_name_that_is_taken_is_refused(name):
+    class Clash(OwnGARCH):
+        parameters = (*OwnGARCH.parameters, bg.Parameter(name, 0.0))
+
+    with pytest.raises(bg.SpecificationError, match="in use"):
+        bg.Model(Clash())

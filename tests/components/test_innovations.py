@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from arch.univariate import SkewStudent
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+import bayesgarch as bg
+from tests import plain
+
+LAWS = [
+    bg.Normal(),
+    bg.StudentT(2.5),
+    bg.StudentT(30),
+    bg.GED(0.7),
+    bg.GED(3),
+    bg.SkewNormal(0.0),
+    bg.SkewNormal(-0.4),
+    bg.SkewNormal(0.9),
+    bg.SkewT(2.1, -0.5),
+    bg.SkewT(3.1, 0.3),
+    bg.SkewT(8, -0.95),
+    bg.SkewT(500, 0.05),
+]
+every_law = pytest.mark.parametrize("law", LAWS, ids=repr)
+
+
+@every_law
+def test_density_matches_an_independent_form(law):
+    x = np.linspace(-8, 8, 41)
+    assert_allclose(law.logpdf(x), plain.log_density(law, {})(x), rtol=1e-10)
+
+
+@every_law
+def test_partial_moments_match_adaptive_quadrature(law):
+    logpdf = plain.log_density(law, {})
+    for power in (0.2, 1.0, 2.0, 3.0):
+        if power >= getattr(law, "nu", np.inf) and not isinstance(law, bg.GED):
+            assert law.partial_moments(power) == (np.inf, np.inf)
+            continue
+        expected = [plain.partial_moment(logpdf, power, sign) for sign in (1, -1)]
+        assert_allclose(law.partial_moments(power), expected, rtol=1e-7)
+
+
+@every_law
+def test_mean_is_zero_and_variance_one(law):
+    up, down = law.partial_moments(1)
+    assert up == pytest.approx(down, abs=1e-7)
+    assert sum(law.partial_moments(2)) == pytest.approx(1, abs=1e-7)
+
+
+@every_law
+def test_cdf_integrates_the_density_and_ppf_inverts_it(law):
+    probabilities = np.array([1e-6, 0.01, 0.3, 0.5, 0.8, 0.999])
+    quantiles = law.ppf(probabilities)
+    assert_allclose(law.cdf(quantiles), probabilities, rtol=1e-9)
+    logpdf = plain.log_density(law, {})
+    mass = integrate.quad(lambda x: np.exp(logpdf(x)), quantiles[1], quantiles[4], limit=200)[0]
+    assert mass == pytest.approx(0.79, abs=1e-6)
+    assert law.ppf([0, 1]).tolist() == [-np.inf, np.inf]
+
+
+@every_law
+def test_draws_follow_the_cdf(law):
+    assert stats.kstest(law.rvs(40_000, seed=0), law.cdf).pvalue > 1e-4
+
+
+def test_skew_t_is_hansens():
+    x, shape = np.linspace(-5, 5, 21), [6.0, -0.3]
+    theirs = SkewStudent().loglikelihood(shape, x, np.ones(21), individual=True)
+    assert_allclose(bg.SkewT().logpdf(x, nu=6, skew=-0.3), theirs, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: bg.StudentT(2),
+        lambda: bg.SkewT(skew=1),
+        lambda: bg.GED("wide"),
+        lambda: bg.StudentT().cdf(0),
+        lambda: bg.StudentT(5).cdf(0, nu=6),
+        lambda: bg.StudentT().cdf(0, nu=1),
+        lambda: bg.Normal().ppf(95),
+    ],
+)
+def test_impossible_shapes_are_refused(call):
+    with pytest.raises(bg.SpecificationError):
+        call()
