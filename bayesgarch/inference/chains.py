@@ -24,7 +24,7 @@ class Settings:
     draws: int = 1000
     tune: int = 1000
     chains: int = 4
-    target_accept: float = 0.9
+    target_accept: float = 0.95
     engine: str = "kernel"
 
     def __post_init__(self) -> None:

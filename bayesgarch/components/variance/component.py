@@ -37,7 +37,7 @@ class ComponentGARCH(Variance):
         self._check_regressors()
 
     def _coordinates(self) -> list[Coordinate]:
-        speed, trend = Prior("Beta", alpha=4, beta=2), Prior("Beta", alpha=2, beta=15)
+        speed, trend = Prior("Beta", alpha=4, beta=2), Prior("Beta", alpha=3, beta=22)
         return [
             self._intercept_coordinate(0.02),
             *self._regressor_coordinates(),
