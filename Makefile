@@ -2,7 +2,7 @@ BIN := .venv/bin
 # One BLAS thread a process: the tests already run a process on each core.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint
+.PHONY: demo test test-slow lint bench notebooks reference
 
 demo: .venv/installed
 	$(BIN)/bayesgarch demo
@@ -17,6 +17,16 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+reference: .venv/installed
+	$(BIN)/python scripts/build_reference.py
+
+notebooks: .venv/installed
+	$(BIN)/python scripts/run_notebooks.py
+
+bench: .venv/installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[bench]"
+	$(BIN)/python benchmarks/speed.py
 
 .venv/installed: pyproject.toml constraints.txt
 	@test -x $(BIN)/pip || { python=$$(sh scripts/find-python) && "$$python" -m venv .venv; }
