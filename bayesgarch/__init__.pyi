@@ -33,6 +33,10 @@ from .evaluation.backtest import Backtest as Backtest
 from .evaluation.backtest import backtest as backtest
 from .evaluation.bayes_factor import BayesFactor as BayesFactor
 from .evaluation.bayes_factor import persistence_bayes_factor as persistence_bayes_factor
+from .evaluation.calibration import Calibration as Calibration
+from .evaluation.calibration import CoverageStudy as CoverageStudy
+from .evaluation.calibration import calibrate as calibrate
+from .evaluation.calibration import coverage_study as coverage_study
 from .evaluation.check import Check as Check
 from .evaluation.comparison import compare as compare
 from .evaluation.description import Description as Description

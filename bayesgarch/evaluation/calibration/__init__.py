@@ -1,0 +1,8 @@
+"""Checks by simulation: is the posterior computed correctly, and do intervals cover?"""
+
+from bayesgarch.evaluation.calibration.coverage import coverage_study
+from bayesgarch.evaluation.calibration.coverage_result import CoverageStudy
+from bayesgarch.evaluation.calibration.ranks import calibrate
+from bayesgarch.evaluation.calibration.ranks_result import Calibration
+
+__all__ = ["Calibration", "CoverageStudy", "calibrate", "coverage_study"]

@@ -1,0 +1,273 @@
+"""The coverage study: simulate from known parameters, and see what each interval holds."""
+
+import os
+import time
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.components.sample import Sample
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.errors import DataError, FitWarning, SpecificationError, warn
+from bayesgarch.evaluation.backtest.plan import several
+from bayesgarch.evaluation.calibration.coverage_result import CoverageStudy
+from bayesgarch.evaluation.calibration.intervals import (
+    METHODS,
+    VAR_PROBABILITY,
+    Estimators,
+    Intervals,
+    forecast_targets,
+    next_day_loss,
+)
+from bayesgarch.evaluation.calibration.replications import (
+    Replication,
+    described,
+    divergence_doubts,
+    replicate,
+    require_simulable,
+    sampler_settings,
+    seeds_of,
+    study_seed,
+)
+from bayesgarch.evaluation.scores import interval_score
+from bayesgarch.forecast.bootstrap import check_refitting
+from bayesgarch.forecast.paths import DRAWS, Request, law_innovations, run_ahead
+from bayesgarch.forecast.simulation import simulate_series
+from bayesgarch.forecast.uncertainty import law_quantile
+from bayesgarch.inference.chains import Settings
+from bayesgarch.inference.given import given_estimate
+from bayesgarch.inference.qml import Estimate, require_enough
+from bayesgarch.limits import check_between, check_cells, check_choice, check_count
+from bayesgarch.model import Model
+
+_SAMPLER = Settings(0, draws=1000, tune=300, chains=1)
+# With 199, the ends of a 95% interval are exactly the fifth refits from each end.
+_REPLICATES = 199
+_BURN = 500
+_TRUE_FUTURES = 2000
+_COLUMNS = ["truth", "lower", "upper", "coverage", "width", "interval_score"]
+
+
+def coverage_study(
+    model: Model,
+    params: Any,
+    *,
+    n: int = 1000,
+    replications: int = 500,
+    simulate_from: Model | None = None,
+    methods: str | Sequence[str] = METHODS,
+    level: float = 0.95,
+    horizon: int = 10,
+    replicates: int | None = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    n_jobs: int = 1,
+    client: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool = True,
+) -> CoverageStudy:
+    """Measure how often each method's intervals hold the truth, on series simulated at `params`.
+
+    The targets are the parameters, the variance 1 and `horizon` days ahead, the next return and
+    its 1% VaR. A later variance and a return are random, so each interval is judged on 2,000
+    futures of the true model.
+
+    Parameters
+    ----------
+    model : Model
+        What is estimated.
+    params : dict or Series
+        The truth, as for `Model.simulate`.
+    n : int
+        The days in each series.
+    replications : int
+        The number of series.
+    simulate_from : Model, optional
+        The true model, if it is not `model`. `params` are then its own, and the parameters that
+        the two share by name are targets.
+    methods : str or list of str
+        ``"asymptotic"`` gives Wald intervals, and forecasts from draws of the estimate's normal
+        law, cut to the model's range. ``"bootstrap"``, ``"refit-bootstrap"`` and ``"posterior"``
+        are those of `QMLFit.forecast` and `PosteriorFit.forecast`.
+    level : float
+        The probability that each interval promises.
+    horizon : int
+        The day of the later variance.
+    replicates : int, optional
+        Refits of each series, 199 by default.
+    sampler : dict, optional
+        Any of ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The default is one
+        chain of 1,000 draws after 300.
+    seed, n_jobs, client, checkpoint, progress
+        As for `backtest`.
+
+    Warns
+    -----
+    FitWarning
+        If a method fails on a series, which counts as a miss, or many refits or transitions fail.
+    """
+    model = require_simulable("model", model)
+    source = model if simulate_from is None else require_simulable("simulate_from", simulate_from)
+    methods = several("methods", methods, lambda one: check_choice("method", one, METHODS))
+    if sampler is not None and "posterior" not in methods:
+        raise SpecificationError("sampler is only for 'posterior'. Leave it out.")
+    refits = (
+        check_refitting(methods, replicates, None)[0] if replicates is not None else _REPLICATES
+    )
+    estimators = Estimators(
+        check_between("level", level, 0, 1),
+        check_count("horizon", horizon),
+        DRAWS,
+        refits,
+        sampler_settings(sampler, _SAMPLER),
+    )
+    n, count = check_count("n", n, 2), check_count("replications", replications, 2)
+    check_cells(refits, n)
+    check_cells(DRAWS, horizon)
+    truth, seed = given_estimate(source._spec, params), study_seed(seed, checkpoint)
+    design = _Design(model, source, truth, n, methods, estimators, seed)
+    identity = ["coverage", described(model), described(source), truth.coefficients]
+    arrays, failures = replicate(
+        design.run,
+        count,
+        [*identity, n, methods, estimators, seed],
+        checkpoint,
+        n_jobs=n_jobs,
+        client=client,
+        progress=progress,
+    )
+    result = _gather(design, arrays, failures)
+    warn(*result.warnings)
+    return result
+
+
+@dataclass(frozen=True, eq=False)
+class _Design:
+    model: Model
+    source: Model
+    truth: Estimate
+    n: int
+    methods: tuple[str, ...]
+    estimators: Estimators
+    seed: int
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        true = zip(self.source.parameter_names, self.truth.parameters, strict=True)
+        return {name: value for name, value in true if name in self.model.parameter_names}
+
+    @property
+    def targets(self) -> list[str]:
+        return [*self.parameters, *forecast_targets(self.estimators.horizon)]
+
+    def run(self, number: int) -> Replication:
+        """Simulate one series, and judge every method on it."""
+        series_seed, future_seed, *method_seeds = seeds_of(self.seed, number, 2 + len(METHODS))
+        sample, outcomes = self._simulated(series_seed, future_seed)
+        require_enough(sample)
+        table = np.full((len(self.methods), len(self.targets), len(_COLUMNS)), np.nan)
+        seconds, mishaps = np.full(len(self.methods), np.nan), np.zeros(len(self.methods))
+        errors, fit, fitting = {}, None, 0.0
+        for i, method in enumerate(self.methods):
+            found = Intervals({})
+            try:
+                if method != "posterior" and fit is None:
+                    started = time.process_time()
+                    fit = self.model._fit(sample)
+                    fitting = time.process_time() - started
+                # The methods share one estimate, and each is charged for it.
+                started = time.process_time() - (method != "posterior") * fitting
+                found = self._intervals(method, sample, fit, method_seeds[METHODS.index(method)])
+                seconds[i], mishaps[i] = time.process_time() - started, found.mishaps
+            except (DataError, SpecificationError) as error:
+                errors[method] = f"{type(error).__name__}: {error}"
+            table[i] = [self._judged(name, outcomes, found) for name in self.targets]
+        doubtful = np.array(fit is not None and bool(fit._estimate.warnings))
+        arrays = {"table": table, "seconds": seconds, "mishaps": mishaps, "doubtful": doubtful}
+        return Replication(arrays, errors)
+
+    def _intervals(self, method: str, sample: Sample, fit: Any, seed: int) -> Intervals:
+        if method == "posterior":
+            return self.estimators.posterior(self.model, sample, seed)
+        with warnings.catch_warnings():
+            # Failed refits are counted, and reported once for the whole study.
+            warnings.filterwarnings("ignore", r"\d+ of \d+ refits failed", FitWarning)
+            return getattr(self.estimators, method.replace("-", "_"))(fit, seed)
+
+    def _simulated(self, seed: int, future_seed: int) -> tuple[Sample, dict[str, np.ndarray]]:
+        """Give a series, and each target's true value or a sample of its true law."""
+        spec, p, horizon = self.source._spec, self.truth.coefficients[None], self.estimators.horizon
+        burn = _BURN if isinstance(spec.start, str) and not self.truth.persistence > 1 + 1e-6 else 0
+        returns = simulate_series(spec, p[0], burn + self.n, 0, seed, None)["return"]
+        # Filtering the burn-in too leaves the true state no trace of the start.
+        whole = Sample.of(spec, returns)
+        state = kernel_for(spec).filter(p, whole).state
+        request = Request("simulation", horizon, _TRUE_FUTURES, future_seed)
+        innovations = law_innovations(spec, p, request.shape, np.random.default_rng(future_seed))
+        future = run_ahead(request, whole, p, state, innovations)
+        outcomes = {name: np.array([value]) for name, value in self.parameters.items()} | {
+            f"variance_{horizon}": future._variance[:, -1],
+            "variance_1": future._variance[:1, 0],
+            "return_1": future._returns[:, 0],
+            "value_at_risk": next_day_loss(whole, p, state, law_quantile(spec, p, VAR_PROBABILITY)),
+        }
+        return Sample.of(self.model._spec, returns.iloc[burn:].reset_index(drop=True)), outcomes
+
+    def _judged(self, name: str, outcomes: dict[str, np.ndarray], found: Intervals) -> list[float]:
+        actual, (lower, upper) = outcomes[name], found.bounds.get(name, (np.nan, np.nan))
+        truth = actual[0] if len(actual) == 1 else np.nan
+        if not np.isfinite([lower, upper]).all():
+            return [truth, np.nan, np.nan, 0.0, np.nan, np.nan]
+        # Relative to the day's volatility, or a few turbulent series would decide every average.
+        unit = outcomes["variance_1"][0] ** (1 if name.startswith("variance_") else 0.5)
+        unit = 1.0 if name in self.parameters else unit
+        ends = np.full(len(actual), lower), np.full(len(actual), upper)
+        score = interval_score(actual, *ends, self.estimators.level).mean()
+        covered = np.mean((lower <= actual) & (actual <= upper))
+        return [truth, lower, upper, covered, (upper - lower) / unit, score / unit]
+
+
+def _gather(
+    design: _Design, arrays: dict[str, np.ndarray], failures: pd.DataFrame
+) -> CoverageStudy:
+    count, methods, estimators = len(arrays["table"]), design.methods, design.estimators
+    index = pd.MultiIndex.from_product(
+        [range(count), methods, design.targets], names=["replication", "method", "target"]
+    )
+    table = pd.DataFrame(arrays["table"].reshape(len(index), -1), index, _COLUMNS).reset_index()
+    table["seconds"] = np.repeat(arrays["seconds"].ravel(), len(design.targets))
+    # That method takes the parameters as known.
+    table = table[~((table["method"] == "bootstrap") & table["target"].isin(design.parameters))]
+
+    notes, mishaps = [], dict(zip(methods, arrays["mishaps"].T, strict=True))
+    doubts = [*kernel_for(design.model._spec).notices] + [
+        f"{method} failed on {len(rows)} of {count} series, which count as misses. The first: "
+        f"{rows['error'].iloc[0]}"
+        for method, rows in failures.groupby("method", sort=False)
+    ]
+    if doubtful := arrays["doubtful"].sum():
+        notes.append(f"{doubtful} of {count} QML estimates had warnings, and are kept.")
+    if (lost := mishaps.get("refit-bootstrap", np.zeros(1))).any():
+        many = lost.mean() > 0.01 * estimators.replicates
+        total = count * estimators.replicates
+        (doubts if many else notes).append(f"{lost.sum():.0f} of {total:,} refits failed.")
+    if (diverged := mishaps.get("posterior", np.zeros(1))).any():
+        notes.append(
+            f"{diverged.sum():.0f} transitions diverged, in {np.count_nonzero(diverged)} of "
+            f"{count} posteriors, which are kept."
+        )
+        doubts += divergence_doubts(diverged, estimators.settings)
+    return CoverageStudy(
+        table.reset_index(drop=True),
+        failures,
+        design.n,
+        count,
+        estimators.level,
+        design.seed,
+        tuple(notes),
+        tuple(doubts),
+    )

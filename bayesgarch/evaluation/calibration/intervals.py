@@ -1,0 +1,152 @@
+"""Each method's intervals for one series, built from the same parts as its forecasts."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import Specification
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.errors import DataError
+from bayesgarch.fits.qml import QMLFit
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.paths import (
+    Request,
+    future_columns,
+    law_innovations,
+    resampled,
+    run_ahead,
+    spread_over,
+)
+from bayesgarch.forecast.uncertainty import law_quantile
+from bayesgarch.inference.chains import Settings
+from bayesgarch.model import Model
+
+METHODS = ("asymptotic", "bootstrap", "refit-bootstrap", "posterior")
+VAR_PROBABILITY = 0.01
+# Normal draws made for each one that is needed, since some fall outside the model's range.
+_SPARE_DRAWS = 5
+
+
+class Intervals(NamedTuple):
+    """A method's (lower, upper) by target, and its failed refits or divergent transitions."""
+
+    bounds: dict[str, np.ndarray]
+    mishaps: int = 0
+
+
+def forecast_targets(horizon: int) -> list[str]:
+    """Name the targets besides the parameters."""
+    return [*dict.fromkeys(["variance_1", f"variance_{horizon}"]), "return_1", "value_at_risk"]
+
+
+def next_day_loss(
+    sample: Sample, coefficients: np.ndarray, states: np.ndarray, tail: np.ndarray
+) -> np.ndarray:
+    """Give the next day's loss at each innovation in the column `tail`."""
+    columns = future_columns(sample.spec, None, 1)
+    paths = kernel_for(sample.spec).simulate(coefficients, sample.constants, states, columns, tail)
+    return -paths.returns[:, 0]
+
+
+@dataclass(frozen=True)
+class Estimators:
+    """The methods, with their settings."""
+
+    level: float
+    horizon: int
+    draws: int
+    replicates: int
+    settings: Settings
+
+    def asymptotic(self, fit: QMLFit, seed: int) -> Intervals:
+        """Wald intervals, and forecasts from the estimate's normal law with sandwich covariance."""
+        rng, sample = np.random.default_rng(seed), fit._sample
+        p = _normal_draws(fit, self.settings.chains * self.settings.draws, rng)
+        ahead = self._under_law(sample, p, fit._kernel.filter(p, sample).state, seed + 1)
+        return Intervals(_by_name(fit.interval(self.level)) | ahead)
+
+    def bootstrap(self, fit: QMLFit, seed: int) -> Intervals:
+        """Forecasts at the estimate, which give the next variance and the VaR as single points."""
+        forecast = fit.forecast(self.horizon, method="bootstrap", draws=self.draws, seed=seed)
+        residuals = fit._standardised()
+        tail = _residual_quantile((residuals - residuals.mean())[None])
+        loss = next_day_loss(fit._sample, fit._coefficients, fit._last_states, tail)
+        return Intervals(self._of_forecast(forecast, loss))
+
+    def refit_bootstrap(self, fit: QMLFit, seed: int) -> Intervals:
+        """Percentile intervals. Each refit's VaR takes the quantile of a resample of residuals."""
+        refits = fit.bootstrap(replicates=self.replicates, seed=seed, progress=False)
+        forecast = refits.forecast(self.horizon, draws=self.draws, seed=seed + 1)
+        p, rng = refits._coefficients, np.random.default_rng(seed + 2)
+        tail = _residual_quantile(resampled(fit._standardised(), (len(p), fit.nobs), rng))
+        ahead = self._of_forecast(
+            forecast, next_day_loss(fit._sample, p, refits._last_states, tail)
+        )
+        return Intervals(_by_name(refits.interval(self.level)) | ahead, refits.failed)
+
+    def posterior(self, model: Model, sample: Sample, seed: int) -> Intervals:
+        """Equal-tailed credible and predictive intervals, without the slow convergence table."""
+        fit = model._sample(sample, replace(self.settings, seed=seed), cores=1)
+        ahead = self._under_law(sample, fit._coefficients, fit._last_states, seed + 1)
+        return Intervals(_by_name(fit.interval(self.level)) | ahead, fit.divergences)
+
+    def _under_law(
+        self, sample: Sample, p: np.ndarray, states: np.ndarray, seed: int
+    ) -> dict[str, np.ndarray]:
+        request = Request("simulation", self.horizon, self.draws, seed)
+        rng, chosen = np.random.default_rng(seed), spread_over(len(p), self.draws)
+        innovations = law_innovations(sample.spec, p[chosen], request.shape, rng)
+        forecast = run_ahead(request, sample, p[chosen], states[chosen], innovations)
+        tail = law_quantile(sample.spec, p, VAR_PROBABILITY)
+        return self._of_forecast(forecast, next_day_loss(sample, p, states, tail))
+
+    def _of_forecast(self, forecast: Forecast, losses: np.ndarray) -> dict[str, np.ndarray]:
+        variance = forecast.interval(self.level, "variance").to_numpy()
+        tails = (1 - self.level) / 2, (1 + self.level) / 2
+        return {
+            "variance_1": variance[0],
+            f"variance_{self.horizon}": variance[-1],
+            "return_1": forecast.interval(self.level, "return").to_numpy()[0],
+            "value_at_risk": np.quantile(losses, tails, method="weibull"),
+        }
+
+
+def _by_name(table: pd.DataFrame) -> dict[str, np.ndarray]:
+    return dict(zip(table.index, table.to_numpy(), strict=True))
+
+
+def _residual_quantile(rows: np.ndarray) -> np.ndarray:
+    return np.quantile(rows, VAR_PROBABILITY, axis=1, keepdims=True, method="weibull")
+
+
+def _normal_draws(fit: QMLFit, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw coefficients inside the model's range. A parameter without a variance is held."""
+    spec, covariance = fit._sample.spec, np.nan_to_num(fit.covariance().to_numpy())
+    # On the correlation scale, so that the parameters' units do not matter.
+    scale = np.sqrt(np.abs(np.diag(covariance)))
+    correlation = covariance / np.outer(*[np.where(scale > 0, scale, 1)] * 2)
+    normal = rng.multivariate_normal(
+        np.zeros(len(scale)), correlation, _SPARE_DRAWS * count, check_valid="ignore"
+    )
+    values = dict(zip(fit.params.index, (fit.params.to_numpy() + scale * normal).T, strict=True))
+    p = evaluate(Specification.from_parameters, spec, values | spec.fixed())
+    inside = np.all([np.isfinite(one) for one in p.values()], axis=0)
+    for slack in evaluate(Specification.slacks, spec, p).values():
+        inside &= slack >= 0
+    for name, (lower, upper) in spec.innovations._shapes.items():
+        inside &= (lower < p[name]) & (p[name] < upper)
+    if spec.innovations._power_tails:
+        inside &= p["nu"] > p.get("power", 2.0)
+    for c in spec.coordinates:
+        if c.name in values:
+            lower, upper = c.unit_proof_support
+            inside &= (lower <= values[c.name]) & (values[c.name] <= upper)
+    if spec.variance.persistence == "stationary":
+        inside &= evaluate(Specification.persistence, spec, p) < 1
+    if inside.sum() < 2:
+        raise DataError("The estimate's normal law lies almost wholly outside the model's range.")
+    return np.stack(list(p.values()), axis=1)[inside][:count]
