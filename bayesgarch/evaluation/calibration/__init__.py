@@ -1,4 +1,4 @@
-"""Checks by simulation: is the posterior computed correctly, and do intervals cover?"""
+"""Checks by simulation: that the posterior is computed correctly, and that intervals cover."""
 
 from bayesgarch.evaluation.calibration.coverage import coverage_study
 from bayesgarch.evaluation.calibration.coverage_result import CoverageStudy

@@ -163,7 +163,7 @@ def _free_of_data(name: str, model: Any) -> Model:
 
 
 def _prior_draws(model: Model, count: int, seed: int) -> np.ndarray:
-    """Give (replication, coordinate) draws, cut to the model's range as the sampler's priors are."""
+    """Give (replication, coordinate) draws from the very priors that the sampler uses."""
     import pymc as pm
 
     from bayesgarch.inference.nuts import prior_graph

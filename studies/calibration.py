@@ -1,0 +1,73 @@
+"""Run simulation-based calibration on five models, and on a wrong likelihood that must fail.
+
+An interrupted run resumes from its checkpoints.
+"""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+
+import bayesgarch as bg
+
+ROOT = Path(__file__).parents[1]
+DAYS = 500
+# Only these carry the units of the returns. Every other prior is the default.
+PRIORS = {
+    "mu": bg.Prior("Normal", mu=0, sigma=0.1),
+    "omega": bg.Prior("LogNormal", mu=-3, sigma=1),
+}
+IN_LOGS = PRIORS | {"omega": bg.Prior("Normal", mu=0, sigma=0.05)}
+GARCH = bg.Model(start=1.0, priors=PRIORS)
+# Each model, and the one that makes its series if that is another.
+CHECKS = {
+    "GARCH": (GARCH, None),
+    "δI-TGARCH-t": (
+        replace(
+            GARCH, variance=bg.PowerTGARCH(persistence="integrated"), innovations=bg.StudentT()
+        ),
+        None,
+    ),
+    "APARCH": (replace(GARCH, variance=bg.APARCH()), None),
+    "EGARCH": (replace(GARCH, variance=bg.EGARCH(), priors=IN_LOGS), None),
+    "GJR, skewed t": (replace(GARCH, variance=bg.GJR(), innovations=bg.SkewT()), None),
+    "GARCH on t(5) data": (GARCH, replace(GARCH, innovations=bg.StudentT(nu=5))),
+}
+
+
+def main() -> None:
+    """Run every check, and write the table and the figure."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--checkpoints", type=Path, default=ROOT / "build" / "studies")
+    parser.add_argument("--output", type=Path, default=ROOT / "docs")
+    parser.add_argument("--n-jobs", type=int, default=1)
+    options = parser.parse_args()
+
+    tables = {}
+    figure, panels = plt.subplots(3, 2, figsize=(12, 9), layout="constrained")
+    for seed, (name, (model, source)) in enumerate(CHECKS.items(), start=1):
+        result = bg.calibrate(
+            model,
+            n=DAYS,
+            replications=options.replications,
+            simulate_from=source,
+            seed=seed,
+            n_jobs=options.n_jobs,
+            checkpoint=options.checkpoints / f"calibration-{seed}-{options.replications}",
+        )
+        print(f"\n{name}\n{result}", flush=True)
+        tables[name] = pd.DataFrame(result.summary())
+        ax = result.plot(ax=panels.flat[seed - 1])
+        ax.set_title(f"{name}: {'passed' if result.passed else 'failed'}", loc="left")
+    for folder in ("results", "images"):
+        (options.output / folder).mkdir(parents=True, exist_ok=True)
+    table = pd.concat(tables, names=["model", "quantity"])
+    table.to_csv(options.output / "results" / "calibration.csv", float_format="%.3f")
+    figure.savefig(options.output / "images" / "calibration.png", dpi=85)
+
+
+if __name__ == "__main__":
+    main()
