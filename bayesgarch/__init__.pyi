@@ -61,11 +61,14 @@ from .io.model_files import candidate_models as candidate_models
 from .io.model_files import model_names as model_names
 from .io.reading import read_returns as read_returns
 from .io.reading import to_returns as to_returns
+from .io.saving import load as load
 from .model import Model as Model
 from .nonparametric.models import SVRGARCH as SVRGARCH
 from .nonparametric.models import KernelGARCH as KernelGARCH
 from .plots.densities import plot_densities as plot_densities
 from .plots.intervals import plot_intervals as plot_intervals
 from .plots.parameters import plot_parameters as plot_parameters
+from .report import Analysis as Analysis
+from .report import analyze as analyze
 
 __version__: str

@@ -1,5 +1,6 @@
 """What every fit offers, however it was estimated."""
 
+import os
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -99,6 +100,12 @@ class Fit(Displayed):
         from bayesgarch.evaluation.diagnosis import diagnose
 
         return diagnose(self, lags, seed)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit to one netCDF file, which `load` opens. Any file there is replaced."""
+        from bayesgarch.io.saving import save
+
+        save(self, path)
 
     def plot_volatility(self, level: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw each day's conditional standard deviation over the size of its residual.

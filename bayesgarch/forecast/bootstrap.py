@@ -1,5 +1,6 @@
 """The bootstrap distribution of the parameters, and forecasts that allow for it."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -111,6 +112,12 @@ class ParameterBootstrap(Displayed):
             facts=facts | {"intervals": f"{level * 100:g}%, percentile"},
             warnings=self.warnings,
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one netCDF file, which `load` opens. Any file there is replaced."""
+        from bayesgarch.io.saving import save
+
+        save(self, path)
 
     def update(self, new_returns: Any, *, regressors: Any = None) -> "ParameterBootstrap":
         """Filter later returns with every replicate, without refitting; see `QMLFit.update`."""

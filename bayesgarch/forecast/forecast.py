@@ -1,5 +1,6 @@
 """The one result that every forecasting method gives."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -186,6 +187,12 @@ class Forecast(Displayed):
         facts = {"paths": f"{self.draws:,}", "interval": f"{level * 100:g}%"}
         table = pd.DataFrame(columns)
         return Summary.of(table, title, facts=facts, notes=self.notes, warnings=self.warnings)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the paths to one netCDF file, which `load` opens. Any file there is replaced."""
+        from bayesgarch.io.saving import save
+
+        save(self, path)
 
     def plot(self, of: str = "return", *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw the fan chart; see `plot_intervals`."""

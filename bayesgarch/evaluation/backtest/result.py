@@ -1,5 +1,6 @@
 """A backtest's forecasts, and what can be asked of them."""
 
+import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -231,6 +232,12 @@ class Backtest(Displayed):
             seed=self.seed if seed is None else seed,
         )
         return table.rename_axis(self.protocol)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the backtest to one netCDF file, which `load` opens. Any file there is replaced."""
+        from bayesgarch.io.saving import save
+
+        save(self, path)
 
     def plot(
         self,

@@ -1,0 +1,60 @@
+"""What every fit's file shares: draws by name, and the log-likelihood that vouches for the rest."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesgarch import __version__
+from bayesgarch.errors import warn
+from bayesgarch.inference.chains import Chains, Settings
+from bayesgarch.io.saving.files import Contents, WrongEquationError
+
+DRAW_DIMS = ("chain", "draw")
+_SAMPLER = ("draws", "tune", "chains", "target_accept", "engine")
+
+
+def sampler_facts(fit: Any) -> dict[str, Any]:
+    """Give a posterior's seed, settings and warnings."""
+    settings = fit._chains.settings
+    return {
+        "seed": settings.seed,
+        "sampler": {name: getattr(settings, name) for name in _SAMPLER},
+        "warnings": fit.warnings,
+        # The other warnings follow from the draws.
+        "doubts": fit._doubts,
+    }
+
+
+def unpack_chains(contents: Contents, coordinates: Sequence[np.ndarray]) -> Chains:
+    """Join each coordinate's (chain, draw) array with the sampler's statistics and settings."""
+    sampler, stats = contents.facts["sampler"], contents.groups["sample_stats"]
+    settings = Settings(contents.facts["seed"], **{name: sampler[name] for name in _SAMPLER})
+    statistics = {str(name): by_draw(stats[name]) for name in stats}
+    return Chains(np.stack(coordinates, axis=-1), statistics, settings)
+
+
+def by_draw(variable: xr.DataArray) -> np.ndarray:
+    """Give the values with the chains first, and then the draws."""
+    return variable.transpose(*DRAW_DIMS, ...).to_numpy()
+
+
+def check_loglik(contents: Contents, found: np.ndarray) -> tuple[str, ...]:
+    """Compare the log-likelihoods now with those at saving, and give the doubt if they differ."""
+    stored = np.array(contents.facts["log_likelihood"], dtype=float)
+    same = np.isclose(found, stored, rtol=1e-9, atol=1e-6, equal_nan=True)
+    if same.all():
+        return ()
+    now, then = found[same.argmin()], stored[same.argmin()]
+    if own := contents.facts.get("own_equation"):
+        raise WrongEquationError(
+            f"This equation gives a log-likelihood of {now:.6f}, but the saved fit had {then:.6f}. "
+            f"Pass the equation that was fitted, {own}, with the same step."
+        )
+    doubt = (
+        f"The log-likelihood was {then:.6f} when bayesgarch {contents.writer} saved this fit, and "
+        f"is {now:.6f} in {__version__}: the file or the model's definition has changed. Fit again."
+    )
+    warn(doubt)
+    return (doubt,)
