@@ -9,8 +9,9 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
+import h5py
 import numpy as np
 import xarray as xr
 
@@ -20,10 +21,11 @@ from bayesgarch.errors import DataError, SpecificationError
 
 FORMAT = "bayesgarch"
 FORMAT_VERSION = 1
-_HEADER = ("format", "format_version", "bayesgarch_version", "kind", "checksum")
+_HEADER = ("format", "format_version", "bayesgarch_version", "kind")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-# The attributes of groups and variables that a reader relies on.
-_DESCRIPTIONS = ("columns", "labels", "name")
+# HDF5 ignores what follows its own bytes, so a file ends with this mark and their SHA-256.
+_SEAL = b"bayesgarch sha256 "
+_SEAL_SIZE = len(_SEAL) + 64
 _DAMAGE = (OSError, RuntimeError, LookupError, TypeError, ValueError, AttributeError, OverflowError)
 
 
@@ -48,10 +50,13 @@ def to_json(value: Any) -> str:
 def write(path: Path, kind: str, contents: Contents) -> None:
     """Build the file in memory, so that HDF5 never meets a full disk, and then put it in place."""
     texts = {name: to_json(value) for name, value in contents.facts.items()}
-    header = FORMAT, FORMAT_VERSION, contents.writer, kind, _checksum(texts, contents.groups)
+    header = FORMAT, FORMAT_VERSION, contents.writer, kind
     root = xr.Dataset(attrs=dict(zip(_HEADER, header, strict=True)) | texts)
     image = io.BytesIO()
     xr.DataTree.from_dict({"/": root, **contents.groups}).to_netcdf(image, engine="h5netcdf")
+    seal = _seal(image.getvalue())
+    image.seek(0, io.SEEK_END)
+    image.write(seal)
     try:
         # A link keeps pointing at the file, and a private file stays private.
         target = Path(os.path.realpath(path))
@@ -68,23 +73,8 @@ def write(path: Path, kind: str, contents: Contents) -> None:
         ) from error
 
 
-def _checksum(texts: dict[str, str], groups: dict[str, xr.Dataset]) -> str:
-    """Digest the contents, since HDF5 misses a changed value. This recipe is part of the format."""
-    digest = hashlib.sha256(to_json(sorted(texts.items())).encode())
-    for name, group in sorted(groups.items()):
-        for key in sorted(map(str, group.variables)):
-            variable = group.variables[key]
-            described = [(group.attrs | variable.attrs).get(each) for each in _DESCRIPTIONS]
-            digest.update(to_json([name, key, variable.dims, variable.shape, described]).encode())
-            values = variable.to_numpy()
-            if values.dtype.kind in "biu":
-                digest.update(values.astype("<i8").tobytes())
-            elif values.dtype.kind == "f":
-                # A NaN has many bit patterns.
-                digest.update(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
-            else:
-                digest.update(to_json(values.tolist()).encode())
-    return digest.hexdigest()
+def _seal(image: bytes) -> bytes:
+    return _SEAL + hashlib.sha256(image).hexdigest().encode()
 
 
 def read(path: Path, kinds: Collection[str]) -> tuple[str, Contents]:
@@ -96,28 +86,35 @@ def read(path: Path, kinds: Collection[str]) -> tuple[str, Contents]:
     with file:
         if not _SIGNATURE.startswith(file.read(len(_SIGNATURE))):
             raise _foreign(path)
-        file.seek(0)
-        # The header comes first, since xarray may be unable to open another program's file.
         with reporting_damage(path):
-            attributes = _root_attributes(file)
-        kind, writer = _check_header(path, attributes, kinds)
-        file.seek(0)
-        with (
-            reporting_damage(path, writer),
-            xr.open_datatree(
-                file, engine="h5netcdf", decode_times=False, decode_timedelta=False
-            ) as tree,
-        ):
-            texts = {str(k): text for k, text in tree.attrs.items() if k not in _HEADER}
-            groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
-            if _checksum(texts, groups) != attributes["checksum"]:
-                raise ValueError("its contents do not match its checksum")
-    return kind, Contents({name: json.loads(text) for name, text in texts.items()}, groups, writer)
+            # This comes first: HDF5 misses a changed value, and can hang on a damaged heap.
+            sealed = _check_seal(file)
+            header = _header(file)
+        kind, writer = _check_header(path, header, kinds)
+        with reporting_damage(path, writer):
+            if not sealed:
+                raise ValueError("its checksum is gone, as when another program rewrites it")
+            file.seek(0)
+            options: Any = {"engine": "h5netcdf", "decode_times": False, "decode_timedelta": False}
+            with xr.open_datatree(file, **options) as tree:
+                facts = {str(k): json.loads(v) for k, v in tree.attrs.items() if k not in _HEADER}
+                groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+    return kind, Contents(facts, groups, writer)
 
 
-def _root_attributes(file: Any) -> dict[str, str]:
-    import h5py
+def _check_seal(file: BinaryIO) -> bool:
+    """Tell whether the file has a checksum, and refuse a wrong one."""
+    size = file.seek(max(file.seek(0, io.SEEK_END) - _SEAL_SIZE, 0))
+    if not (stored := file.read()).startswith(_SEAL):
+        return False
+    file.seek(0)
+    if _seal(file.read(size)) != stored:
+        raise ValueError("its contents do not match its checksum")
+    return True
 
+
+def _header(file: BinaryIO) -> dict[str, str]:
+    """Read the header without xarray, which may be unable to open another program's file."""
     with h5py.File(file, "r") as root:
         found = {name: np.ravel(root.attrs[name]) for name in _HEADER if name in root.attrs}
     return {name: "".join(values.astype(str)) for name, values in found.items()}
@@ -127,7 +124,8 @@ def _check_header(path: Path, header: dict[str, str], kinds: Collection[str]) ->
     if header.get("format") != FORMAT:
         raise _foreign(path)
     with reporting_damage(path):
-        version, writer, kind = int(header["format_version"]), header[_HEADER[2]], header["kind"]
+        version, kind = int(header["format_version"]), header["kind"]
+        writer = header["bayesgarch_version"]
     if version > FORMAT_VERSION or kind not in kinds:
         raise DataError(
             f"{path} is a {kind!r} file in format {version}, from bayesgarch {writer}. This "

@@ -2,13 +2,13 @@ import errno
 import os
 import pickle
 
-import h5netcdf
 import h5py
 import numpy as np
 import pytest
 import xarray as xr
 
 import bayesgarch as bg
+from bayesgarch.io.saving import files
 
 
 def forecast(seed=1):
@@ -58,12 +58,20 @@ def test_a_foreign_file(path, write):
         bg.load(path)
 
 
-@pytest.mark.parametrize("change", [{"format_version": 2}, {"kind": "os.system"}])
-def test_a_newer_file(path, change):
-    with h5netcdf.File(path, "r+") as file:
-        file.attrs.update(change | {"bayesgarch_version": "9.0"})
+@pytest.mark.parametrize(("version", "kind"), [(2, "forecast"), (1, "os.system")])
+def test_a_newer_file(path, monkeypatch, version, kind):
+    with monkeypatch.context() as patch:
+        patch.setattr(files, "FORMAT_VERSION", version)
+        files.write(path, kind, files.Contents({}, {}, writer="9.0"))
     with pytest.raises(bg.DataError, match=r"from bayesgarch 9\.0.*Upgrade"):
         bg.load(path)
+
+
+def test_a_rewritten_file(path):
+    with xr.open_datatree(path) as tree:
+        tree.to_netcdf(path.with_name("copy.nc"), engine="h5netcdf")
+    with pytest.raises(bg.DataError, match="another program"):
+        bg.load(path.with_name("copy.nc"))
 
 
 def test_a_missing_part(edited):

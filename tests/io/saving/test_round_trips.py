@@ -95,11 +95,12 @@ def test_a_posterior(posterior, reloaded):
 @pytest.mark.filterwarnings("ignore:(R-hat|The effective sample):bayesgarch.FitWarning")
 def test_a_reweighted_posterior_needs_no_sampler(posterior, returns, reloaded, monkeypatch):
     monkeypatch.delattr(bg.Model, "_sample")
-    fit = posterior.update(returns.iloc[390:391]).update(returns.iloc[391:392])
+    fit = posterior.update(returns.iloc[390:393]).update(returns.iloc[393:396])
+    assert not fit.draws.equals(posterior.draws)
     loaded = reloaded(fit)
     assert_same(loaded, fit)
     assert loaded.pareto_k == fit.pareto_k
-    assert_same(loaded.update(returns.iloc[392:393]), fit.update(returns.iloc[392:393]))
+    assert_same(loaded.update(returns.iloc[396:]), fit.update(returns.iloc[396:]))
 
 
 def test_arviz_opens_a_posterior(posterior, tmp_path):
