@@ -1,5 +1,6 @@
-"""Showing results, as text and in Jupyter. Whatever a user named is escaped."""
+"""Showing results, as text, in Jupyter and as CSV. Whatever a user named stays text."""
 
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -7,10 +8,28 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+# What a spreadsheet would evaluate, also where it splits cells at semicolons or tabs.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
+
 
 def format_number(value: float) -> str:
     """Write four significant digits, and a large number in full."""
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+
+
+def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
+    """Put an apostrophe before any cell or label that a spreadsheet would run. Numbers stay."""
+
+    def inert(value: Any) -> Any:
+        return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+
+    safe = pd.DataFrame(table, copy=True)
+    for position, dtype in enumerate(safe.dtypes):
+        if dtype.kind == "O":
+            safe.isetitem(position, safe.iloc[:, position].map(inert))
+    safe = safe.rename(index=inert, columns=inert)
+    names = {axis: list(map(inert, getattr(safe, axis).names)) for axis in ("index", "columns")}
+    return safe.rename_axis(**names)
 
 
 class Summary(pd.DataFrame):
@@ -34,6 +53,10 @@ class Summary(pd.DataFrame):
         summary.title, summary.equations, summary.facts = title, list(equations), dict(facts or {})
         summary.notes, summary.warnings = list(notes), list(warnings)
         return summary
+
+    def to_csv(self, *args: Any, **options: Any) -> Any:
+        """Write CSV as pandas does, with an apostrophe before text that looks like a formula."""
+        return without_formulas(self).to_csv(*args, **options)
 
     def _remarks(self) -> list[str]:
         return [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]

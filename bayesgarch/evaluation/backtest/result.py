@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.display import Displayed, Summary
+from bayesgarch.display import Displayed, Summary, without_formulas
 from bayesgarch.errors import SpecificationError
 from bayesgarch.evaluation import loss_tests
 from bayesgarch.evaluation.backtest import measures
@@ -232,6 +232,10 @@ class Backtest(Displayed):
             seed=self.seed if seed is None else seed,
         )
         return table.rename_axis(self.protocol)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write `forecasts` as CSV, with an apostrophe before a name that looks like a formula."""
+        without_formulas(self.forecasts).to_csv(path, index=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the backtest to one netCDF file, which `load` opens. Any file there is replaced."""

@@ -1,0 +1,206 @@
+"""What each command does. It gives the text for standard output."""
+
+import json
+import math
+from argparse import Namespace
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+import bayesgarch as bg
+from bayesgarch.cli import inputs
+from bayesgarch.cli.arguments import SAMPLER_OPTIONS, given
+from bayesgarch.cli.messages import printable, with_flags
+from bayesgarch.data import label
+from bayesgarch.display import Summary, without_formulas
+from bayesgarch.errors import DataError, warn
+from bayesgarch.limits import check_between, check_cells, check_count, resolve_seed
+
+if TYPE_CHECKING:
+    from bayesgarch.report import Analysis
+
+
+def analyze(options: Namespace) -> str:
+    """Run the main job on a file."""
+    returns = inputs.read(options.file, options)
+    analysis = bg.analyze(
+        returns.rename(returns.name or Path(options.file).stem),
+        inputs.chosen_model(options),
+        horizon=options.horizon,
+        level=options.level,
+        test_size=options.backtest,
+        sampler=given(options, SAMPLER_OPTIONS),
+        seed=options.seed,
+        n_jobs=options.jobs,
+        progress=not options.quiet,
+    )
+    _save(analysis.posterior, options)
+    notes = (f"The file is {Path(options.file).name}.", *analysis.notes)
+    return _report(replace(analysis, notes=notes), options)
+
+
+def demo(options: Namespace) -> str:
+    """Run the main job on bundled data."""
+    from bayesgarch.demo import run
+
+    analysis, chart = run(options.seed, progress=not options.quiet)
+    _write(options.chart, chart, "chart", options)
+    return _report(analysis, options)
+
+
+def _report(analysis: "Analysis", options: Namespace) -> str:
+    from bayesgarch.forecast.forecast import TARGETS
+    from bayesgarch.io.model_files import to_table
+    from bayesgarch.report import tables
+
+    analysis = replace(analysis, warnings=tuple(map(with_flags, analysis.warnings)))
+    _write(options.output, analysis.to_html().encode("utf-8", "replace"), "report", options)
+    if not options.json:
+        checks = Summary.of(analysis.diagnostics.drop(columns="verdict"), "Diagnostics")
+        intervals = [tables.intervals(analysis, of) for of in ("return", "variance")]
+        shown = [analysis.summary(), checks, *intervals, *tables.backtest(analysis)]
+        # The warnings have gone to standard error.
+        return printable(tables.as_text(replace(analysis, warnings=()), shown))
+    qml, level, test = analysis.qml, analysis.level, analysis.backtest
+    return _json(
+        series=analysis.description.name,
+        model=to_table(qml.model),
+        seed=analysis.seed,
+        level=level,
+        findings=analysis.findings,
+        description=analysis.description.moments,
+        qml={"loglik": qml.loglik, "aic": qml.aic, "bic": qml.bic, "converged": qml.converged}
+        | {"parameters": qml.summary(level).rename_axis("parameter")},
+        posterior={
+            "converged": analysis.posterior.converged,
+            "parameters": analysis.posterior.summary(level).rename_axis("parameter"),
+        },
+        diagnostics=analysis.diagnostics,
+        uncertainty=analysis._uncertainty,
+        intervals={of: tables.intervals(analysis, of, every_step=True) for of in TARGETS},
+        backtest=None if test is None else test.summary(),
+        report=options.output,
+        notes=analysis.notes,
+        warnings=analysis.warnings,
+    )
+
+
+def compare(options: Namespace) -> str:
+    """Rank candidate models."""
+    returns = inputs.read(options.file, options)
+    if options.model:
+        models = {source: inputs.named(source) for source in options.model}
+    else:
+        found = bg.candidate_models(
+            "standard" if options.candidates is None else options.candidates
+        )
+        models = {name: inputs.without_regressors(model) for name, model in found.items()}
+    inputs.note(options, f"Fitting {len(models)} models by QML...")
+    jobs = 1 if options.jobs is None else options.jobs
+    selection = bg.select(
+        returns, models, options.criterion, n_jobs=jobs, progress=not options.quiet
+    )
+    _write_table(selection.table, options)
+    if options.save is not None:
+        _save(selection.best_fit(), options)
+    if options.json:
+        return _json(
+            criterion=selection.criterion,
+            best=selection.best,
+            ranking=selection.table,
+            notes=returns.attrs["notes"],
+            warnings=list(map(with_flags, selection.warnings)),
+        )
+    return _text(selection.summary())
+
+
+def forecast(options: Namespace) -> str:
+    """Forecast from a saved fit, after any later returns."""
+    check_cells(check_count("--draws", options.draws, 2), check_count("--horizon", options.horizon))
+    level, seed = check_between("--level", options.level, 0, 1), resolve_seed(options.seed)
+    fit = bg.load(options.saved)
+    if not hasattr(fit, "update"):
+        raise DataError(
+            f"{options.saved} holds a {type(fit).__name__}, not a fit. Make one with "
+            "bayesgarch analyze FILE --save fit.nc."
+        )
+    inputs.without_regressors(fit.model)
+    warn(*fit.warnings)
+    known = fit.nobs
+    if options.update is not None:
+        later = inputs.later_returns(fit.returns, inputs.read(options.update, options))
+        inputs.note(options, f"The file has {len(later):,} return(s) after the fit's last.")
+        fit = fit.update(later) if len(later) else fit
+    method = given(options, ["method"])
+    if method.get("method") in ("refit-bootstrap", "block-bootstrap") and isinstance(
+        fit, bg.QMLFit
+    ):
+        method["progress"] = not options.quiet
+    paths = fit.forecast(options.horizon, draws=options.draws, seed=seed, **method)
+    summary = paths.summary(level)
+    summary["value_at_risk_1%"] = paths.value_at_risk(0.01)
+    summary.facts["seed"] = str(seed)
+    _write_table(summary, options)
+    _save(fit, options)
+    if options.json:
+        return _json(
+            origin=label(paths.origin),
+            method=paths.method,
+            seed=seed,
+            level=level,
+            new_returns=fit.nobs - known,
+            forecast=summary,
+            notes=paths.notes,
+            warnings=list(map(with_flags, paths.warnings)),
+        )
+    return _text(summary)
+
+
+COMMANDS = {"analyze": analyze, "compare": compare, "forecast": forecast, "demo": demo}
+
+
+def _save(fit: Any, options: Namespace) -> None:
+    if options.save is not None:
+        fit.save(options.save)
+        inputs.note(options, f"Saved the fit as {options.save}")
+
+
+def _write(path: str, content: bytes, what: str, options: Namespace) -> None:
+    from bayesgarch.report.analysis import write_file
+
+    write_file(path, content)
+    inputs.note(options, f"Saved the {what} as {path}")
+
+
+def _write_table(table: pd.DataFrame, options: Namespace) -> None:
+    if options.output is not None:
+        text = without_formulas(table).to_csv()
+        _write(options.output, text.encode("utf-8", "replace"), "table", options)
+
+
+def _text(summary: Summary) -> str:
+    # The warnings have gone to standard error.
+    summary.notes, summary.warnings = list(map(with_flags, summary.notes)), []
+    return printable(repr(summary))
+
+
+def _json(**fields: Any) -> str:
+    return json.dumps(_plain({"version": bg.__version__, **fields}), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    """Give a table as a list of rows, and null for a number that JSON lacks."""
+    if isinstance(value, pd.DataFrame):
+        value = value.reset_index().to_dict("records")
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    unknown = value is pd.NA or (isinstance(value, float) and not math.isfinite(value))
+    return None if unknown else value

@@ -1,0 +1,254 @@
+"""The main job in one call: description, QML, posterior, diagnostics, intervals and a backtest."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesgarch.checkpoint import _write_atomically
+from bayesgarch.components.innovations import StudentT
+from bayesgarch.components.variance import TGARCH
+from bayesgarch.data import as_returns
+from bayesgarch.display import Summary
+from bayesgarch.errors import DataError, FitWarning, SpecificationError, warn
+from bayesgarch.evaluation.backtest import Backtest, backtest
+from bayesgarch.evaluation.check import html_block
+from bayesgarch.evaluation.description import Description, describe
+from bayesgarch.fits.posterior import PosteriorFit
+from bayesgarch.fits.qml import QMLFit
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.paths import future_columns
+from bayesgarch.inference.chains import Settings
+from bayesgarch.limits import MAX_CELLS, check_between, check_count, resolve_seed
+from bayesgarch.model import Model
+from bayesgarch.report import findings, tables
+
+_PATHS = 40_000
+_SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept", "engine")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """The result of `analyze`.
+
+    Attributes
+    ----------
+    description : Description
+    qml : QMLFit
+    posterior : PosteriorFit
+    diagnostics : DataFrame
+        The posterior's ``diagnose()``.
+    backtest : Backtest or None
+    level : float
+        The probability inside every interval.
+    seed : int
+        The seed that repeats this analysis.
+    notes : tuple of str
+        What the reader said about the file, if the returns came from one.
+    warnings : tuple of str
+        Every doubt that any step raised, once each.
+    """
+
+    description: Description
+    qml: QMLFit
+    posterior: PosteriorFit
+    diagnostics: Summary
+    backtest: Backtest | None
+    level: float
+    seed: int
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _forecasts: dict[str, Forecast]
+    _findings: dict[str, str]
+    _uncertainty: pd.Series
+
+    @property
+    def forecasts(self) -> dict[str, Forecast]:
+        """The ``"bootstrap"`` and ``"posterior"`` forecasts."""
+        return dict(self._forecasts)
+
+    @property
+    def findings(self) -> dict[str, str]:
+        """What the results say, in plain sentences by topic."""
+        return dict(self._findings)
+
+    def summary(self) -> Summary:
+        """Give the QML estimates beside the posterior's."""
+        return tables.estimates(self)
+
+    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
+        """Give the report as one self-contained page, and write it to `path` if there is one."""
+        from bayesgarch.report.page import render
+
+        page = render(self)
+        if path is not None:
+            write_file(path, page.encode("utf-8", "replace"))
+        return page
+
+    def __repr__(self) -> str:
+        return tables.as_text(self, [self.summary()])
+
+    def _repr_html_(self) -> str:
+        said = [*self._findings.items(), *(("Warning", reason) for reason in self.warnings)]
+        lines = [f"<p><strong>{topic}.</strong> {escape(text)}</p>" for topic, text in said]
+        return html_block("".join(lines)) + self.summary()._repr_html_()
+
+
+def write_file(path: str | os.PathLike[str], content: bytes) -> None:
+    """Replace a file in one step, so that an interruption leaves the old one whole."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    try:
+        if target.exists() and not target.is_file():
+            raise DataError(f"{path} is a folder or a device. Give the name of a file.")
+        _write_atomically(target, content)
+    except OSError as error:
+        raise DataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def default_model() -> Model:
+    """Give a model that lets the data show asymmetry and heavy tails."""
+    return Model(TGARCH(), innovations=StudentT())
+
+
+def analyze(
+    returns: Any,
+    model: Model | None = None,
+    *,
+    horizon: int = 10,
+    level: float = 0.95,
+    test_size: int | None = None,
+    regressors: Any = None,
+    future_regressors: Any = None,
+    sampler: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> Analysis:
+    """Describe returns, fit by QML and NUTS, check the fit, and compare the two sets of intervals.
+
+    Parameters
+    ----------
+    returns : Series or array
+    model : Model, optional
+        TGARCH(1, 1) with Student t innovations by default.
+    horizon : int
+        The number of steps to forecast.
+    level : float
+        The probability inside every interval.
+    test_size : int, optional
+        Also backtest both methods one step ahead, out of sample, on this many last returns.
+    regressors, future_regressors : DataFrame or dict, optional
+        The columns that the model names: a row for each return, and for each step ahead.
+    sampler : dict, optional
+        ``draws``, ``tune``, ``chains``, ``target_accept`` or ``engine``, as for `Model.sample`.
+    seed : int, optional
+    n_jobs : int, optional
+        The cores to use. By default the chains use all and the backtest one.
+    progress : bool
+        Whether to name each step on standard error, with progress bars in a terminal.
+
+    Warns
+    -----
+    FitWarning
+        Once for each doubt. They stay in the result's ``warnings``, and open its page.
+    """
+    model, options = default_model() if model is None else model, {} if sampler is None else sampler
+    if not isinstance(model, Model):
+        raise SpecificationError(f"model must be a Model, not {type(model).__name__}.")
+    if not isinstance(options, Mapping) or not set(options) <= set(_SAMPLER_OPTIONS):
+        raise SpecificationError(f"sampler must be a dict with keys among {_SAMPLER_OPTIONS}.")
+    seed, level = resolve_seed(seed), check_between("level", level, 0, 1)
+    paths = _path_count(Settings(seed, **options), check_count("horizon", horizon))
+    if future_regressors is None and model._spec.regressors:
+        raise SpecificationError(
+            f"The forecasts need {horizon} values of {list(model._spec.regressors)}. Pass them as "
+            "future_regressors=."
+        )
+    future_columns(model._spec, future_regressors, horizon)
+    if n_jobs not in (None, -1):
+        check_count("n_jobs", n_jobs)
+    bars = progress and sys.stderr.isatty()
+
+    def announce(step: str) -> None:
+        if progress:
+            print(f"{step}...", file=sys.stderr, flush=True)
+
+    with _collected() as doubts:
+        series = as_returns(returns)
+        announce(f"Fitting {len(series):,} returns by QML")
+        description, qml = describe(series), model.fit(series, regressors=regressors)
+        shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}
+        test = None
+        # Before the sampling, since it is the one step left that can refuse an argument.
+        if test_size is not None:
+            announce(f"Backtesting the last {test_size} returns")
+            test = backtest(
+                model,
+                series,
+                test_size=test_size,
+                methods=["bootstrap", "posterior"],
+                levels=level,
+                sampler=options,
+                n_jobs=n_jobs or 1,
+                **shared,
+            )
+        announce("Sampling the posterior")
+        posterior = model.sample(series, n_jobs=n_jobs, **shared, **options)
+        announce("Checking and forecasting")
+        diagnostics = posterior.diagnose()
+        ahead = {"draws": paths, "seed": seed, "regressors": future_regressors}
+        forecasts = {
+            "bootstrap": qml.forecast(horizon, **ahead),
+            "posterior": posterior.forecast(horizon, **ahead),
+        }
+        uncertainty = findings.measure_uncertainty(posterior, forecasts["posterior"], level)
+        said = {
+            "Parameter uncertainty": findings.uncertainty(uncertainty, horizon, level),
+            "The two methods": findings.methods(forecasts, level),
+            "Asymmetry": findings.asymmetry(posterior, level),
+            "Persistence": findings.persistence(posterior, level),
+            "Coverage": findings.coverage(test, level),
+            "Checks": findings.checks(diagnostics),
+        }
+        doubts += [reason for forecast in forecasts.values() for reason in forecast.warnings]
+    notes, reasons = tuple(getattr(returns, "attrs", {}).get("notes", ())), dict.fromkeys(doubts)
+    warn(*reasons)
+    results = description, qml, posterior, diagnostics, test
+    return Analysis(*results, level, seed, notes, tuple(reasons), forecasts, said, uncertainty)
+
+
+def _path_count(settings: Settings, horizon: int) -> int:
+    """Give each draw the same number of paths, two or more, so that their spread can be split."""
+    draws = settings.chains * settings.draws
+    paths = draws * max(2, _PATHS // draws)
+    if paths * horizon > MAX_CELLS:
+        raise SpecificationError(
+            f"An analysis simulates {paths:,} paths, so its horizon is at most "
+            f"{MAX_CELLS // paths:,}, not {horizon:,}. Shorten it, or forecast from the fit with "
+            "fewer paths."
+        )
+    return paths
+
+
+@contextmanager
+def _collected() -> Iterator[list[str]]:
+    """Gather the reasons of every `FitWarning`, since several steps raise the same doubt."""
+    reasons: list[str] = []
+    with warnings.catch_warnings(action="always", category=FitWarning):
+        show = warnings.showwarning
+
+        def keep(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+            if issubclass(category, FitWarning):
+                reasons.append(str(message))
+            else:
+                show(message, category, *place, **more)
+
+        warnings.showwarning = keep
+        yield reasons
