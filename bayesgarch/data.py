@@ -1,5 +1,6 @@
 """Checking the series that a user hands in."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +13,9 @@ from bayesgarch.limits import MAX_OBSERVATIONS
 SHORT_SAMPLE = 250
 # Above this share of exact zeros, a density with a free scale gains by collapsing onto them.
 _MANY_ZEROS = 0.2
+# Marks in a Series' attrs: it was reordered, or it stands for steps ahead.
+_SORTED, FUTURE = "was sorted", "is future"
+_LIKE_A_DATE = re.compile(r"\d{1,4}[-/. ]+\w{1,9}[-/., ]+\d{1,4}|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}")
 
 
 def label(key: Any) -> str:
@@ -77,12 +81,22 @@ def doubts_about(returns: pd.Series, *, estimating: bool = True) -> list[str]:
     return doubts
 
 
-def as_regressors(
-    regressors: Any, names: Sequence[str], index: pd.Index, *, by_position: bool = False
-) -> pd.DataFrame | None:
-    """Return the named regressors as checked columns, one row for each entry of `index`.
+def doubts_about_new(returns: pd.Series, count: int) -> list[str]:
+    """List what suggests that the last `count` returns are not of the same kind as the others."""
+    old, new = np.split(np.abs(returns.to_numpy()), [-count])
+    ratio = np.median(new) / np.sqrt(np.mean(old**2))
+    if ratio > 25 or (count >= 20 and ratio < min(0.02, np.median(old) / old.max())):
+        return [
+            f"The new returns are typically {ratio:.2g} times the size of the earlier ones. Check "
+            "that they are returns, in the same units."
+        ]
+    return []
 
-    Rows are matched by date where both sides have dates, and otherwise by position.
+
+def as_regressors(regressors: Any, names: Sequence[str], returns: pd.Series) -> pd.DataFrame | None:
+    """Return the named regressors as checked columns, with a row for each of the checked returns.
+
+    Rows are matched by date where both sides have dates, and otherwise in time order.
     """
     if not names:
         if regressors is not None:
@@ -96,7 +110,7 @@ def as_regressors(
     missing = [name for name in names if name not in getattr(regressors, "keys", tuple)()]
     if missing:
         raise SpecificationError(
-            f"The model needs {len(index)} values of each of the regressors {missing}. Pass "
+            f"The model needs {len(returns)} values of each of the regressors {missing}. Pass "
             "regressors= a DataFrame or dict with those names."
         )
     unused = [name for name in regressors if name not in names]
@@ -104,19 +118,34 @@ def as_regressors(
         raise SpecificationError(
             f"The model does not use the regressors {unused}. Drop them, or name them in the model."
         )
-    columns = {name: _aligned(regressors[name], name, index, by_position) for name in names}
+    columns = {name: _aligned(regressors[name], name, returns) for name in names}
     return pd.DataFrame(columns)
 
 
-def _aligned(column: Any, name: str, index: pd.Index, by_position: bool) -> pd.Series:
-    what = f"values of the regressor {name!r}"
-    series = _as_numbers(_one_series(column, what), what)
-    dated = is_dated(series.index) and is_dated(index)
-    labelled = isinstance(column, pd.Series) and series.index.is_unique and len(series) > len(index)
-    if not by_position and (dated or (labelled and index.isin(series.index).all())):
-        series = _in_time_order(series).reindex(index)
+def _aligned(column: Any, name: str, returns: pd.Series) -> pd.Series:
+    what, index = f"values of the regressor {name!r}", returns.index
+    series = _in_time_order(_as_numbers(_one_series(column, what), what))
+    if is_dated(series.index) and is_dated(index):
+        kinds = [(type(i), getattr(i, "tz", None) is None) for i in (series.index, index)]
+        if kinds[0] != kinds[1]:
+            raise DataError(
+                f"The {what} are dated as {series.index.dtype}, but the returns as {index.dtype}. "
+                "Give both the same kind of dates."
+            )
+        series = series.reindex(index)
+    elif returns.attrs.get(_SORTED):
+        raise DataError(
+            f"The returns had to be sorted by date, and the {what} have no dates to follow them. "
+            "Pass them as a dated Series, or sort both first."
+        )
     elif len(series) != len(index):
-        raise DataError(f"There are {len(series)} {what}, but {len(index)} are needed, one a step.")
+        # Undated rows that were cut from the returns, such as a leading NaN, are cut here too.
+        labelled = isinstance(column, pd.Series) and not returns.attrs.get(FUTURE)
+        if not (labelled and index.isin(series.index).all()):
+            raise DataError(
+                f"There are {len(series)} {what}, but {len(index)} are needed, one a step."
+            )
+        series = series.reindex(index)
     series = series.set_axis(index)
     _require_finite(series, what, 0)
     return series
@@ -171,8 +200,7 @@ def _in_time_order(series: pd.Series) -> pd.Series:
     if series.index.inferred_type in ("date", "datetime"):
         series = series.set_axis(pd.DatetimeIndex(series.index))
     elif series.index.inferred_type == "string":
-        dates = pd.to_datetime(series.index, format="ISO8601", errors="coerce")
-        series = series if dates.hasnans else series.set_axis(dates)
+        series = series.set_axis(_parsed(series.index))
     index = series.index
     if not is_dated(index):
         return series if index.is_unique and index.nlevels == 1 else series.reset_index(drop=True)
@@ -188,8 +216,23 @@ def _in_time_order(series: pd.Series) -> pd.Series:
             "The dates were not in increasing order and have been sorted. If the returns were "
             "computed from prices in that order, compute them again from sorted prices."
         )
-        return series.sort_index()
+        series = series.sort_index()
+        series.attrs[_SORTED] = True
     return series
+
+
+def _parsed(labels: pd.Index) -> pd.Index:
+    """Read text labels as dates if they are ISO ones. Other spellings can be ambiguous."""
+    try:
+        dates = pd.to_datetime(labels, format="ISO8601", errors="coerce")
+    except ValueError:  # The offset changes with daylight saving.
+        dates = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=True)
+    if dates.hasnans and _LIKE_A_DATE.match(str(labels[0])):
+        warn(
+            f"The labels, such as {labels[0]!r}, are text and not dates, so the rows are taken to "
+            "be oldest first. Convert them with pandas.to_datetime to have that checked."
+        )
+    return labels if dates.hasnans else dates
 
 
 def _require_finite(series: pd.Series, what: str, offset: int) -> None:

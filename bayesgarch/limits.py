@@ -12,6 +12,8 @@ MAX_OBSERVATIONS = 10_000_000
 # The kernel is straight-line code in the lags, so compilation grows with both of these.
 MAX_LAG = 66
 MAX_LAG_COUNT = 24
+# Long lags in several parts multiply. Near this many lines, compiling takes about a minute.
+MAX_KERNEL_LINES = 5000
 # Draws times steps. A result holds a few float64 arrays of this size.
 MAX_CELLS = 100_000_000
 

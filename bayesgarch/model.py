@@ -1,11 +1,11 @@
 """The model that a user writes down, and what can be done with it."""
 
-import copy
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayesgarch.components.innovations import Innovations, Normal
@@ -28,7 +28,6 @@ from bayesgarch.inference.qml import estimate
 from bayesgarch.limits import check_cells, check_choice, check_count, resolve_seed
 
 if TYPE_CHECKING:
-    import numpy as np
     import pymc as pm
 
 
@@ -51,16 +50,16 @@ class Model:
         lists the names and the defaults. `fit` maximises the likelihood alone.
     """
 
-    variance: Variance = field(default_factory=GARCH)
+    variance: Variance = field(default_factory=GARCH, compare=False)
     mean: Mean = field(default_factory=Constant)
     innovations: Innovations = field(default_factory=Normal)
     start: str | float = "backcast"
     priors: Any = None
-    _spec: Specification = field(init=False, repr=False, compare=False)
+    _spec: Specification = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        # A user's own equation may be mutable, and compiled code must not go stale.
-        spec = Specification(copy.deepcopy(self.variance), self.mean, self.innovations, self.start)
+        variance = self.variance._frozen() if isinstance(self.variance, Variance) else self.variance
+        spec = Specification(variance, self.mean, self.innovations, self.start)
         priors = Priors({} if self.priors is None else self.priors)
         checked = {"_spec": spec, "variance": spec.variance, "start": spec.start, "priors": priors}
         for name, value in checked.items():
@@ -109,7 +108,7 @@ class Model:
     def _doubts(self, sample: Sample) -> tuple[str, ...]:
         return (*doubts_about(sample.returns), *kernel_for(self._spec).notices)
 
-    def _fit(self, sample: Sample, start: "np.ndarray | None" = None) -> QMLFit:
+    def _fit(self, sample: Sample, start: np.ndarray | None = None) -> QMLFit:
         """Fit checked data without issuing the warnings, from a known good position if given."""
         result = estimate(sample, start)
         return QMLFit(self, sample, result, self._doubts(sample) + result.warnings)
@@ -161,6 +160,13 @@ class Model:
         sample = Sample.check(self._spec, returns, regressors)
         doubts = (*doubts_about(sample.returns, estimating=False), *kernel_for(self._spec).notices)
         fit = QMLFit(self, sample, given_estimate(self._spec, params), doubts)._checked()
+        ratio = np.sqrt(np.median(fit._moments[1]) / np.mean(sample.columns[0] ** 2))
+        if ratio > 20 or np.median(np.abs(fit._standardised())) > 20:
+            mismatch = (
+                f"The fitted volatility is typically {ratio:.2g} times the size of the returns. "
+                "Check that the parameters and the returns are in the same units."
+            )
+            fit = replace(fit, warnings=(*doubts, mismatch))
         warn(*fit.warnings)
         return fit
 

@@ -120,3 +120,24 @@ def test_bundled_series_match_the_reference_copies(reference_returns):
     assert_allclose(bg.datasets.dem_gbp(), reference_returns("dem2gbp"), atol=1e-9)
     with pytest.raises(bg.DataError, match="2000-01-03"):
         bg.datasets.djia("1990", "1995")
+
+
+def test_regressors_never_fall_out_of_step_with_sorted_returns():
+    returns = (DJIA + OIL)[::-1]
+    with pytest.warns(bg.FitWarning, match="sorted"):
+        fit = WITH_OIL.fit(returns, regressors=OIL[::-1])
+    assert fit.params["mean_x[oil]"] == pytest.approx(1, abs=0.06)
+    with pytest.warns(bg.FitWarning, match="sorted"), pytest.raises(bg.DataError, match="dated"):
+        WITH_OIL.fit(returns, regressors={"oil": OIL.to_numpy()[::-1]})
+    future = pd.Series([0.0, 10.0], pd.to_datetime(["2018-01-03", "2018-01-02"]), name="oil")
+    with pytest.warns(bg.FitWarning, match="sorted"):
+        assert fit.forecast(2, seed=1, regressors=future).mean().round(-1).tolist() == [10, 0]
+    with pytest.raises(bg.DataError, match="same kind of dates"):
+        WITH_OIL.fit(DJIA.tz_localize("UTC"), regressors=OIL)
+
+
+def test_dates_as_text_are_read_or_doubted():
+    zoned = DJIA.tz_localize("America/New_York")
+    assert MODEL.fit(zoned.set_axis(zoned.index.astype(str))).returns.index[-1] == zoned.index[-1]
+    with pytest.warns(bg.FitWarning, match="text and not dates"):
+        MODEL.fit(DJIA.set_axis(DJIA.index.strftime("%m/%d/%Y")))

@@ -1,5 +1,6 @@
 """Evaluating a PyTensor formula on NumPy arrays, so that no formula is written twice."""
 
+import threading
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -11,6 +12,8 @@ from pytensor.compile.mode import Mode
 
 # Each op calls its NumPy function, and nothing is compiled.
 NUMPY_MODE = Mode(linker="py", optimizer=None)
+# A PyTensor function keeps its inputs and outputs in itself, so threads must take turns.
+_LOCK = threading.Lock()
 
 
 def evaluate(formula: Callable[..., Any], owner: Hashable, values: Mapping[str, Any]) -> Any:
@@ -26,7 +29,7 @@ def evaluate(formula: Callable[..., Any], owner: Hashable, values: Mapping[str, 
     )
     names, function = _function(formula, owner, layout)
     shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
-    with np.errstate(all="ignore"):
+    with _LOCK, np.errstate(all="ignore"):
         results = [np.broadcast_to(out, shape).copy() for out in function(*arrays.values())]
     return results[0] if names is None else dict(zip(names, results, strict=True))
 

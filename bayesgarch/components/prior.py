@@ -53,8 +53,14 @@ def as_prior(name: str, prior: Any) -> Prior:
     family = type(prior).__name__
     if family == "Truncated":
         inner = as_prior(name, prior.dist)
-        bounds = {"lower": float(prior.lower), "upper": float(prior.upper)}
-        return Prior(inner.family, **dict(inner.parameters) | bounds)
+        own = dict(inner.parameters)
+        if inner.family == "Triangular":
+            raise SpecificationError(
+                f"A Triangular prior for {name!r} cannot be truncated. Narrow it."
+            )
+        lower = max(float(prior.lower), own.get("lower", -math.inf))
+        upper = min(float(prior.upper), own.get("upper", math.inf))
+        return Prior(inner.family, **own | {"lower": lower, "upper": upper})
     try:
         return Prior(family, **{key: float(value) for key, value in prior.params_dict.items()})
     except TypeError:

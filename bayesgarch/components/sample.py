@@ -34,7 +34,7 @@ class Sample:
     def check(cls, spec: Specification, returns: Any, regressors: Any = None) -> "Sample":
         """Check a user's data and lay it out."""
         series = as_returns(returns)
-        return cls.of(spec, series, as_regressors(regressors, spec.regressors, series.index))
+        return cls.of(spec, series, as_regressors(regressors, spec.regressors, series))
 
     @classmethod
     def of(
@@ -86,7 +86,7 @@ class Sample:
     def extended(self, new_returns: Any, regressors: Any = None) -> "Sample":
         """Append later returns, and keep the estimation sample."""
         new = continuation(self.returns, new_returns)
-        table = as_regressors(regressors, self.spec.regressors, new.index)
+        table = as_regressors(regressors, self.spec.regressors, new)
         joined = None if table is None else pd.concat([self.regressors, table])
         return Sample.of(self.spec, pd.concat([self.returns, new]), joined, self.estimation_size)
 
@@ -108,6 +108,13 @@ def continuation(returns: pd.Series, new_returns: Any) -> pd.Series:
         raise DataError(
             f"New returns need dates of the same kind after {label(index[-1])}, where the fit "
             f"ends, but they start at {label(new.index[0])}. Pass a dated Series of later days."
+        )
+    given = getattr(new_returns, "index", None)
+    # A leading NaN is harmless on a day that the fit has, as diff() leaves it. Later it is a gap.
+    if isinstance(given, type(index)) and (given > index[-1]).sum() > len(new):
+        raise DataError(
+            f"The new returns hold NaN at {label(given[given > index[-1]].min())}. Fill in that "
+            "day's return, or drop the row if there was no trading."
         )
     if getattr(index, "tz", None) is not None:
         new = new.tz_convert(index.tz)

@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -45,10 +45,12 @@ class Names(NamedTuple):
 class Specification:
     """The likelihood's definition. Its methods build PyTensor expressions from named values."""
 
-    variance: Variance
+    variance: Variance = field(compare=False)
     mean: Mean
     innovations: Innovations
     start: str | float
+    # Stands for the variance in comparisons, by which compiled code is cached.
+    identity: Hashable = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, kind, example in [
@@ -60,6 +62,7 @@ class Specification:
                 raise SpecificationError(
                     f"{name} must be a value such as {example}, not {getattr(self, name)!r}."
                 )
+        object.__setattr__(self, "identity", self.variance._identity)
         if isinstance(self.start, str):
             check_choice("start, unless it is a number,", self.start, START_RULES)
         else:

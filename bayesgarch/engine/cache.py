@@ -34,6 +34,14 @@ class Compiled:
         self._function = function
         self.address = address
         self.call = c_prototype(signature)(address)
+        # What a function that is really Python raised. It cannot unwind through compiled callers.
+        self.failure: BaseException | None = None
+
+    def check(self) -> None:
+        """Raise what went wrong since the last check, Ctrl-C included."""
+        failure, self.failure = self.failure, None
+        if failure is not None:
+            raise failure
 
 
 def c_prototype(signature: str) -> Any:

@@ -1,6 +1,7 @@
 """The kernel's functions computed by scan, for a step with an op that the printer lacks."""
 
 import ctypes
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -21,8 +22,19 @@ def _view(address: int, *shape: int) -> np.ndarray:
 
 
 def _callback(function: Callable[..., int], signature: str) -> Compiled:
-    callback = c_prototype(signature)(function)
-    return Compiled(callback, ctypes.cast(callback, ctypes.c_void_p).value or 0, signature)
+    lock = threading.Lock()
+
+    def guarded(*args: int) -> int:
+        try:
+            with lock:
+                return 1 if compiled.failure else function(*args)
+        except BaseException as error:
+            compiled.failure = error
+            return 1
+
+    callback = c_prototype(signature)(guarded)
+    compiled = Compiled(callback, ctypes.cast(callback, ctypes.c_void_p).value or 0, signature)
+    return compiled
 
 
 def _inputs(

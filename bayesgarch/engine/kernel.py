@@ -10,6 +10,8 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.engine import fallback, programs
 from bayesgarch.engine.cache import Compiled, compile_source
 from bayesgarch.engine.translate import UnknownOpError
+from bayesgarch.errors import SpecificationError
+from bayesgarch.limits import MAX_KERNEL_LINES
 
 
 class Filtered(NamedTuple):
@@ -53,6 +55,12 @@ class Kernel:
             self.notices = (
                 f"The kernel cannot compile this equation, which uses {error}, so it runs on scan, "
                 "many times slower. The results are the same. Rewrite that part to regain speed.",
+            )
+            return
+        if (lines := self._source.count("\n")) > MAX_KERNEL_LINES:
+            raise SpecificationError(
+                f"This model's lags would print {lines:,} lines, and the limit for compiling is "
+                f"{MAX_KERNEL_LINES:,}. Shorten the longest garch or ma lag, or use fewer lags."
             )
 
     @cached_property
@@ -127,6 +135,7 @@ class Kernel:
         call, c, data = self.likelihood.call, address(constants), address(columns) + 8 * first
         for p_at, state_at, out_at, trace_at in _rows(p, state, out, trace):
             call(p_at, c, data, stride, presample, days, state_at, out_at, trace_at, detail)
+        self.likelihood.check()
         mean, variance, pointwise = trace.swapaxes(0, 1)[:3] if detail else (None, None, None)
         scores = trace[:, 3:] if detail > 1 else None
         return Filtered(out[:, 0], out[:, 1:], state, mean, variance, pointwise, scores)
@@ -156,6 +165,7 @@ class Kernel:
         call, c, data = self._simulator.call, address(constants), address(columns)
         for p_at, *rest in _rows(p, state, shocks, *results):
             call(p_at, c, data, days, each, *rest)
+        self._simulator.check()
         return Paths(*(result.reshape(paths, -1) for result in results))
 
 

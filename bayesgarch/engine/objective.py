@@ -93,9 +93,9 @@ class Objective:
         differentiated = [*coefficients, extra, *sloped]
         source = mapping_source(inputs, constants, [*differentiated, *plain], len(differentiated))
         self._mapping = compile_source(source, MAPPING)
-        self._likelihood = kernel_for(spec).likelihood
+        self.likelihood = kernel_for(spec).likelihood
         self._template = np.zeros(STATES + 1)
-        self._template[[MAP, LIKELIHOOD]] = self._mapping.address, self._likelihood.address
+        self._template[[MAP, LIKELIHOOD]] = self._mapping.address, self.likelihood.address
         self._template[[INPUTS, COEFFICIENTS]] = len(inputs), len(coefficients)
         self._template[[SLOPED, OUTPUTS]] = len(differentiated), len(differentiated) + len(plain)
         self._template[STATES] = len(spec.names.state)

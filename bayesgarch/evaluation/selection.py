@@ -179,7 +179,7 @@ def _checked_series(
 
     def checked(values: Any) -> _Data:
         series = as_returns(values)
-        return series, as_regressors(regressors, names, series.index)
+        return series, as_regressors(regressors, names, series)
 
     if not isinstance(returns, pd.DataFrame):
         return {None: checked(returns)}, {}

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.components.sample import Sample
+from bayesgarch.data import doubts_about_new
 from bayesgarch.display import Summary
 from bayesgarch.engine.kernel import Filtered
 from bayesgarch.errors import SpecificationError, warn
@@ -240,7 +241,10 @@ class PosteriorFit(ParametricFit):
         new_returns, regressors
             As for `QMLFit.update`.
         """
-        updated = self._updated(self._sample.extended(new_returns, regressors))
+        sample = self._sample.extended(new_returns, regressors)
+        updated = self._updated(sample)
+        if doubts := doubts_about_new(sample.returns, len(sample) - self.nobs):
+            updated = replace(updated, _doubts=(*updated._doubts, *doubts))
         warn(*(reason for reason in updated.warnings if reason not in self.warnings))
         return updated
 

@@ -11,10 +11,10 @@ import pandas as pd
 from scipy import special
 
 from bayesgarch.components.sample import Sample
-from bayesgarch.data import label
+from bayesgarch.data import doubts_about_new, label
 from bayesgarch.display import Summary
 from bayesgarch.engine.kernel import Filtered
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.errors import DataError, SpecificationError, warn
 from bayesgarch.fits.base import ParametricFit
 from bayesgarch.forecast.bootstrap import (
     REFITTING_METHODS,
@@ -161,6 +161,11 @@ class QMLFit(ParametricFit):
         facts["BIC"] = f"{self.bic:.2f}"
         if not math.isnan(self.persistence):
             facts["persistence"] = f"{self.persistence:.4f}"
+        notes = list(self._estimate.notes)
+        if estimated and (size := self._sample.estimation_size) < self.nobs:
+            notes.append(
+                f"The estimates are from the first {size:,} returns; the rest were filtered."
+            )
         if estimated:
             table = pd.concat([table, self.std_errors(kind), self.interval(level, kind)], axis=1)
             facts["intervals"] = f"{level * 100:g}%, {kind}"
@@ -169,7 +174,7 @@ class QMLFit(ParametricFit):
             f"{'QML fit' if estimated else 'Given parameters'}: {self._span()}",
             equations=self._sample.spec.equations(self.params.to_dict()),
             facts=facts,
-            notes=self._estimate.notes,
+            notes=notes,
             warnings=self.warnings,
         )
 
@@ -188,7 +193,10 @@ class QMLFit(ParametricFit):
         QMLFit
             A new fit, whose forecasts start after the new returns.
         """
-        return replace(self, _sample=self._sample.extended(new_returns, regressors))._checked()
+        sample = self._sample.extended(new_returns, regressors)
+        doubts = doubts_about_new(sample.returns, len(sample) - self.nobs)
+        warn(*doubts)
+        return replace(self, _sample=sample, warnings=(*self.warnings, *doubts))._checked()
 
     def _checked(self) -> "QMLFit":
         if not math.isfinite(self.loglik):

@@ -10,7 +10,7 @@ from bayesgarch.components.innovations import GED
 from bayesgarch.components.sample import Sample, data_columns
 from bayesgarch.components.specification import Specification
 from bayesgarch.components.variance import EGARCH
-from bayesgarch.data import as_regressors
+from bayesgarch.data import FUTURE, as_regressors
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.forecast import Forecast
@@ -44,9 +44,9 @@ class Request:
 
 def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarray:
     """Lay out the regressors of the days ahead, whose rows are taken in order."""
-    steps = pd.RangeIndex(1, days + 1)
-    table = as_regressors(regressors, spec.regressors, steps, by_position=True)
-    return data_columns(spec, np.zeros(days), table)
+    steps = pd.Series(np.zeros(days), pd.RangeIndex(1, days + 1))
+    steps.attrs[FUTURE] = True
+    return data_columns(spec, steps.to_numpy(), as_regressors(regressors, spec.regressors, steps))
 
 
 def spread_over(available: int, count: int) -> np.ndarray:

@@ -61,7 +61,11 @@ def given_estimate(spec: Specification, params: Any) -> Estimate:
     persistence = float(evaluate(Specification.persistence, spec, p))
     _check_regime(spec.variance.persistence, persistence)
     parameters = evaluate(Specification.parameters, spec, p)
-    return Estimate(np.array(list(p.values())), np.array(list(parameters.values())), persistence)
+    return Estimate(
+        np.array([p[name] for name in spec.names.coefficients]),
+        np.array([parameters[name] for name in spec.names.parameters]),
+        persistence,
+    )
 
 
 def _check_ranges(spec: Specification, values: dict[str, float]) -> None:
@@ -74,10 +78,8 @@ def _check_ranges(spec: Specification, values: dict[str, float]) -> None:
                 f"{c.name} must lie between {lower:g} and {upper:g}, not {values[c.name]:g}."
             )
     check_between("The power that delta gives", spec.variance._power(values), 0, np.inf)
-    if law._power_tails and values["nu"] <= spec.variance._power(values):
-        raise SpecificationError(
-            f"nu must be above {spec.variance._power(values):g}, the moment that delta needs."
-        )
+    if law._power_tails and values["nu"] <= (least := spec.variance._power(values) + law._margin):
+        raise SpecificationError(f"nu must be above {least:g}, for the moment that delta needs.")
 
 
 def _check_regime(regime: str | None, persistence: float) -> None:

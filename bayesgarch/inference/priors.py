@@ -4,6 +4,7 @@ A default prior is on a unit-free coordinate, which is how it scales to the data
 on the coordinate in the user's units. Either is cut to the range that the model allows.
 """
 
+import inspect
 import math
 from collections.abc import Mapping
 from functools import cache
@@ -65,6 +66,11 @@ def _untruncated(prior: Prior) -> tuple[Any, dict[str, float], Interval]:
             "Beta, Gamma, LogNormal or Uniform."
         )
     parameters: dict[str, Any] = {name: np.float64(value) for name, value in prior.parameters}
+    # PyMC would take a misspelt name for some other option, and use the parameter's default.
+    named = inspect.signature(family.dist).parameters.values()
+    allowed = [p.name for p in named if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if unknown := set(parameters) - {*allowed, "lower", "upper"}:
+        raise SpecificationError(f"The prior {prior!r} takes {allowed}, not {sorted(unknown)}.")
     if prior.family in _OWN_BOUNDS:
         return family, parameters, (-math.inf, math.inf)
     return (
@@ -91,6 +97,9 @@ def check_priors(spec: Specification, priors: Mapping[str, Prior]) -> None:
     """Refuse a prior for a name that is not a coordinate, or one that cannot be used."""
     for name, prior in priors.items():
         matches = [c for c in spec.coordinates if name in (c.name, c.name.partition("[")[0])]
+        if f"{name}_sum" in spec.names.coordinates:
+            later = [c.name for c in matches]
+            raise SpecificationError(f"Give priors for {name}_sum and for {later}, not for {name}.")
         if not matches:
             raise SpecificationError(
                 f"This model has no free coordinate {name!r}. It takes priors for "
@@ -113,6 +122,13 @@ def _check_prior(name: str, prior: Prior, allowed: Interval) -> None:
                 0.0, lower + min(1, (upper - lower) / 2), upper - min(1, (upper - lower) / 2)
             )
             _number(pm.logp(family.dist(**parameters), as_float(inside)))
+            if (lower, upper) != own and prior.family not in ("Flat", "HalfFlat"):
+                pm.logcdf(family.dist(**parameters), as_float(inside))
+    except NotImplementedError:
+        raise SpecificationError(
+            f"The prior for {name} must be cut to ({lower:g}, {upper:g}), which PyMC cannot do for "
+            f"{prior.family}. Use a family such as Normal, Gamma or Beta."
+        ) from None
     except (TypeError, ValueError, AssertionError, pm.logprob.utils.ParameterValueError) as error:
         reason = str(error).splitlines()[0]
         raise SpecificationError(
@@ -178,7 +194,8 @@ def add_priors(
 def _add(
     spec: Specification, coordinate: Coordinate, prior: Prior | None, known: Values
 ) -> Sampled:
-    name = coordinate.name.replace("/", "_")
+    # PyMC refuses a slash, so a regressor such as KRW/USD gets the division sign.
+    name = coordinate.name.replace("/", "\N{DIVISION SLASH}")
     offset, factor = spec.unit_conversion(coordinate, known)
     if prior is None and coordinate.units is not None:
         variable = _variable(f"{name}_standardised", coordinate.prior, *coordinate.support)

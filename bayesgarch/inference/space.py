@@ -139,6 +139,7 @@ class Surface:
         """Give the log-likelihood and its gradient."""
         (job, _, out), gradient = self._fixed, np.empty(len(x))
         density_function().call(len(x), address(x), address(gradient), out, job)
+        self.space.objective.likelihood.check()
         return float(self._out[0]), gradient
 
     def ascend(self, start: np.ndarray, held: Any = None, tolerance: float = 1e-8) -> Peak:
@@ -149,4 +150,5 @@ class Surface:
         job, trace, out = self._fixed
         self._out[0] = tolerance
         ascent_function().call(job, address(x), address(lower), address(upper), trace, out)
+        self.space.objective.likelihood.check()
         return Peak(float(self._out[0]), float(self._out[1]), x)

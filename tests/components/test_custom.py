@@ -1,9 +1,12 @@
+import dataclasses
+
 import numpy as np
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 
 import bayesgarch as bg
+from bayesgarch.engine import fallback
 from bayesgarch.engine.kernel import kernel_for
 
 RETURNS = bg.datasets.djia()
@@ -61,15 +64,31 @@ def test_an_unknown_op_falls_back_to_scan_with_a_notice():
     assert ((posterior.params - fit.params).abs() < fit.std_errors("hessian")).all()
 
 
-def test_changing_an_equation_afterwards_does_not_reuse_its_old_kernel():
+def test_a_model_keeps_the_equation_as_it_was_when_the_model_was_made():
+    factor = 1.0
+
+    @dataclasses.dataclass
     class Scaled(OwnGARCH):
         def step(self, p, variance, shock):
-            return super().step(p, variance, self.factor * shock)
+            return super().step(p, variance, factor * shock)
 
-    equation, alphas = Scaled(), []
-    for equation.factor in (1.0, 2.0):
-        alphas.append(bg.Model(equation, start=1.0).fit(RETURNS).params["alpha"])
+    first = bg.Model(Scaled(), start=1.0)
+    assert first == bg.Model(Scaled(), start=1.0)
+    factor = 2.0
+    alphas = [
+        model.fit(RETURNS).params["alpha"] for model in (first, bg.Model(Scaled(), start=1.0))
+    ]
     assert alphas[0] == pytest.approx(4 * alphas[1], rel=1e-5)
+
+
+def test_a_failure_inside_scan_reaches_the_caller():
+    def interrupted(*args):
+        raise KeyboardInterrupt
+
+    compiled = fallback._callback(interrupted, "x")
+    compiled.call(0)
+    with pytest.raises(KeyboardInterrupt):
+        compiled.check()
 
 
 @pytest.mark.parametrize("name", ["mu", "scale", "power"])

@@ -75,6 +75,7 @@ def test_skew_t_is_hansens():
     [
         lambda: bg.StudentT(2),
         lambda: bg.SkewT(skew=1),
+        lambda: bg.SkewT(3.01, 0.1).partial_moments(3),
         lambda: bg.GED("wide"),
         lambda: bg.StudentT().cdf(0),
         lambda: bg.StudentT(5).cdf(0, nu=6),

@@ -157,7 +157,9 @@ def test_a_users_priors_are_in_the_users_units():
         ({"mu": pz.Normal()}, "parameters set"),
         ({"mu": pz.Poisson(1)}, "continuous"),
         ({"mu": bg.Prior("Normal", mu=0, sigma=-1)}, "wrong parameters"),
-        ({"mu": bg.Prior("Normal", scale=1)}, "wrong parameters"),
+        ({"mu": bg.Prior("Normal", mu=1, sd=1)}, r"not \['sd'\]"),
+        ({"persistence": pz.HalfStudentT(3, 1)}, "cannot do for HalfStudentT"),
+        ({"mu": pz.Truncated(pz.Triangular(0, 1, 2), 0, 1)}, "Triangular"),
         ({"persistence": pz.Uniform(2, 3)}, "no mass"),
     ],
 )
@@ -259,3 +261,13 @@ def test_delta_is_cut_where_a_fixed_nu_loses_its_moment_and_stays_on_the_fast_pa
     model = bg.Model(FREE_POWER.variance, innovations=bg.StudentT(2.3))
     assert nuts.printed_posterior(model._spec, model.priors) is not None
     assert model.sample(DJIA, seed=1).draws["delta"].max() < 1.15
+
+
+def test_truncating_a_bounded_prior_never_widens_it():
+    model = bg.Model(priors={"persistence": pz.Truncated(pz.Uniform(0, 0.8), 0.5, 1)})
+    assert model.priors["persistence"] == bg.Prior("Uniform", lower=0.5, upper=0.8)
+
+
+def test_a_prior_that_would_cover_only_some_lags_is_refused():
+    with pytest.raises(bg.SpecificationError, match="alpha_sum"):
+        bg.Model(bg.EGARCH(arch=2), priors={"alpha": pz.Normal(0, 1)})

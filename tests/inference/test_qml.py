@@ -1,5 +1,6 @@
 import pickle
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -245,3 +246,55 @@ def test_a_narrow_second_maximum_is_found(reference_returns):
     # Most starts reach -569.309. This one came from 300 random starts.
     fit = fit_with_reasons(bg.Model(bg.GJR(), innovations=bg.StudentT()), returns)
     assert fit.loglik == pytest.approx(-569.053, abs=1e-3)
+
+
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_given_parameters_are_read_by_name_in_any_order(model):
+    params, regressors = random_params(model, np.random.default_rng(0)), regressors_for(model, 300)
+    ahead, behind = (
+        model.fix(dict(items), DJIA[:300], regressors=regressors)
+        for items in (params.items(), reversed(params.items()))
+    )
+    assert behind.loglik == ahead.loglik
+    assert behind.params.to_dict() == pytest.approx(params)
+
+
+def test_a_persistent_egarch_simulates_alike_in_any_units():
+    def simulated(unit):
+        params = {"mu": 0, "alpha[1]": 0.1, "gamma[1]": -0.05, "beta[1]": 0.998}
+        params["omega"] = 0.002 * np.log(unit**2)
+        return bg.Model(bg.EGARCH()).simulate(params, 50, seed=1)["return"] / unit
+
+    assert_allclose(simulated(0.01), simulated(1), rtol=1e-8)
+
+
+def test_threads_get_the_forecasts_that_one_thread_gets():
+    fit = FREE_POWER.fit(DJIA)
+
+    def forecast(seed):
+        return fit.forecast(10, method="simulation", seed=seed)._returns.sum()
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(forecast, range(200))) == list(map(forecast, range(200)))
+
+
+def test_other_units_are_noticed_in_given_parameters_and_new_returns():
+    fit = bg.Model().fit(DJIA[:700])
+    with pytest.warns(bg.FitWarning, match="same units"):
+        assert fit.model.fix(fit.params, DJIA / 100).warnings
+    for wrong in (DJIA[700:701] + 24_000, DJIA[700:] / 100, DJIA[700:] * 0):
+        with pytest.warns(bg.FitWarning, match="same units"):
+            assert fit.update(wrong).warnings
+    assert "from the first 700 returns" in repr(fit.update(DJIA[700:]))
+
+
+def test_a_missing_first_new_day_is_a_gap_unless_the_fit_has_it():
+    fit = bg.Model().fit(DJIA[:700])
+    assert fit.update(DJIA[699:].cumsum().diff()).nobs == len(DJIA)
+    with pytest.raises(bg.DataError, match="NaN at 2016-10-13"):
+        fit.update(DJIA[700:].cumsum().diff())
+
+
+def test_lags_that_would_take_minutes_to_compile_are_refused():
+    with pytest.raises(bg.SpecificationError, match="Shorten"):
+        bg.Model(bg.GARCH(arch=[1, 5, 22], garch=[1, 66]), bg.ARMA([1, 66], [1, 66])).fit(DJIA)

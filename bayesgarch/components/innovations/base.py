@@ -27,6 +27,8 @@ class Innovations(Component):
     _shapes: ClassVar[dict[str, Interval]] = {}
     # Whether moments exist only below the order `nu`.
     _power_tails: ClassVar[bool] = False
+    # How far below `nu` a moment must stay to be computed accurately.
+    _margin: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
         for name, (lower, upper) in self._shapes.items():
@@ -66,6 +68,8 @@ class Innovations(Component):
             raise SpecificationError("The power must be positive.")
         moments = evaluate(_moments, self, {**values, "power": power})
         finite = power < values["nu"] if self._power_tails else True
+        if self._margin and np.any(finite & (power > values["nu"] - self._margin)):
+            raise SpecificationError(f"The power must be at least {self._margin:g} below nu.")
         positive, negative = (np.where(finite, moment, np.inf)[()] for moment in moments.values())
         return positive, negative
 

@@ -1,5 +1,6 @@
 """Two-piece laws: the halves of a symmetric law stretched by 1 ± skew, then standardised."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -98,7 +99,7 @@ class SkewT(TwoPiece):
     Parameters
     ----------
     nu : float, optional
-        Degrees of freedom, above 2. Estimated by default.
+        Degrees of freedom, 2.05 or more. Estimated by default.
     skew : float, optional
         Hansen's λ, between -1 and 1; negative values lengthen the left tail. Estimated by default.
     """
@@ -106,8 +107,10 @@ class SkewT(TwoPiece):
     nu: float | None = None
     skew: float | None = None
 
-    _shapes: ClassVar[dict[str, Interval]] = StudentT._shapes | SkewNormal._shapes
+    _shapes: ClassVar[dict[str, Interval]] = {"nu": (2.049, math.inf)} | SkewNormal._shapes
     _power_tails: ClassVar[bool] = True
+    # Just inside the margin that QML keeps. Nearer still, the tail outruns the quadrature.
+    _margin: ClassVar[float] = 0.049
 
     @property
     def _base(self) -> Symmetric:

@@ -3,7 +3,7 @@
 The state before day t holds ``level``, which gives h(t) once that day's regressors are added.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import ClassVar
 
 from bayesgarch.components.base import POSITIVE, Component, Coordinate, Tensor, Units, Values, term
@@ -22,6 +22,14 @@ class Variance(Component):
     _may_be_unstable: ClassVar[bool] = False
     # Whether rescaling the returns is known to do nothing but rescale the coordinates.
     _follows_units: ClassVar[bool] = True
+
+    def _frozen(self) -> "Variance":
+        """Give an equal value that nothing the user does later can change."""
+        return self
+
+    @property
+    def _identity(self) -> Hashable:
+        return self
 
     def _power(self, free: Values) -> Tensor:
         """Give the power of σ that the equation is linear in: the moment that e must have."""

@@ -1,14 +1,20 @@
 """A variance equation of the user's own."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pytensor.tensor as pt
+from pytensor import dprint
+from pytensor.graph.basic import Constant
+from pytensor.graph.replace import vectorize_graph
+from pytensor.graph.traversal import graph_inputs
 
 from bayesgarch.components.base import Coordinate, Tensor, Units, Values
 from bayesgarch.components.innovations import Innovations
+from bayesgarch.components.numeric import as_float
 from bayesgarch.components.prior import Prior, as_prior
 from bayesgarch.components.variance.base import Variance
 from bayesgarch.errors import SpecificationError
@@ -49,10 +55,12 @@ class Parameter:
                 f"A parameter's name must be an identifier, not {self.name!r}."
             )
         check_between(f"The initial value of {self.name}", self.initial, self.lower, self.upper)
+        if self.prior is not None:
+            object.__setattr__(self, "prior", as_prior(self.name, self.prior))
 
     def _coordinate(self) -> Coordinate:
         if self.prior is not None:
-            prior = as_prior(self.name, self.prior)
+            prior = self.prior
         elif math.isfinite(self.upper - self.lower):
             prior = Prior("Uniform", lower=self.lower, upper=self.upper)
         else:
@@ -65,6 +73,13 @@ class Parameter:
         return Coordinate(
             self.name, prior, self.initial, spread, support, units=units if self.units else None
         )
+
+
+class _Trace(NamedTuple):
+    parameters: tuple[Parameter, ...]
+    inputs: list[Tensor]
+    output: Tensor
+    text: str
 
 
 class VarianceEquation(Variance):
@@ -89,6 +104,7 @@ class VarianceEquation(Variance):
 
     parameters: Sequence[Parameter] = ()
 
+    _trace: "_Trace"
     _may_be_unstable = True
     _follows_units = False
 
@@ -105,22 +121,44 @@ class VarianceEquation(Variance):
         raise SpecificationError(f"{type(self).__name__} must define step(p, variance, shock).")
 
     def _arguments(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "_trace"}
 
-    # Compiled code is cached by equality, so that must follow the attributes that `step` may read.
-    def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and repr(other) == repr(self)
-
-    def __hash__(self) -> int:
-        return hash(type(self))
-
-    def _coordinates(self) -> list[Coordinate]:
+    def _frozen(self) -> "VarianceEquation":
+        """Call `step` once and keep its graph, since it may read attributes or globals."""
+        if self.regressors or self.persistence is not None:
+            raise SpecificationError(
+                f"{type(self).__name__} may not set regressors or persistence. Remove them, and "
+                "put regressors in the mean."
+            )
         if not all(isinstance(parameter, Parameter) for parameter in self.parameters):
             raise SpecificationError("parameters must be a sequence of bayesgarch.Parameter.")
-        return [parameter._coordinate() for parameter in self.parameters]
+        p = {parameter.name: pt.dscalar(parameter.name) for parameter in self.parameters}
+        variance, shock = pt.dscalars("the variance", "the shock")
+        output = as_float(self.step(p, variance, shock))
+        if output.ndim:
+            raise SpecificationError(f"{type(self).__name__}.step must give one number, h(t+1).")
+        numbers = [x.data.tobytes() for x in graph_inputs([output]) if isinstance(x, Constant)]
+        text = repr([dprint(output, file="str"), numbers])
+        frozen = copy.deepcopy(self)
+        frozen._set(
+            "_trace", _Trace(tuple(self.parameters), [*p.values(), variance, shock], output, text)
+        )
+        return frozen
+
+    @property
+    def _identity(self) -> Any:
+        return type(self), self._trace.parameters, self._trace.text
+
+    def _step(self, p: Values, variance: Tensor, shock: Tensor) -> Tensor:
+        values = [*(p[parameter.name] for parameter in self._trace.parameters), variance, shock]
+        replacements = dict(zip(self._trace.inputs, map(as_float, values), strict=True))
+        return vectorize_graph(self._trace.output, replacements)
+
+    def _coordinates(self) -> list[Coordinate]:
+        return [parameter._coordinate() for parameter in self._trace.parameters]
 
     def _coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
-        return {parameter.name: free[parameter.name] for parameter in self.parameters}
+        return {parameter.name: free[parameter.name] for parameter in self._trace.parameters}
 
     def _persistence(self, p: Values, law: Innovations) -> Tensor:
         return math.nan
@@ -131,13 +169,13 @@ class VarianceEquation(Variance):
     def _initial_state(
         self, p: Values, law: Innovations, variance: Tensor, terms: Values
     ) -> dict[str, Tensor]:
-        rise, fall = (self.step(p, variance, sign * pt.sqrt(variance)) for sign in (1, -1))
+        rise, fall = (self._step(p, variance, sign * pt.sqrt(variance)) for sign in (1, -1))
         return {"level": (rise + fall) / 2}
 
     def _advance(
         self, p: Values, law: Innovations, state: Values, row: Values, shock: Tensor
     ) -> dict[str, Tensor]:
-        return {"level": self.step(p, state["level"], shock)}
+        return {"level": self._step(p, state["level"], shock)}
 
     def _equation(self, shown: Mapping[str, float]) -> list[str]:
         return [f"h(t) = {type(self).__name__}.step(h(t−1), ε(t−1))"]

@@ -84,6 +84,10 @@ class EGARCH(Lagged):
         size = {self._size_name: sum(p[f"alpha[{lag}]"] for lag in self.arch)}
         return size | {f"beta[{lag}]": p[f"beta[{lag}]"] for lag in self.garch}
 
+    def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
+        gap = 1 - self._persistence(p, law)
+        return pt.switch(gap > 1e-6, pt.exp(p["omega"] / gap), 1.0)
+
     def _to_level(self, p: Values, variance: Tensor) -> Tensor:
         return pt.log(variance)
 

@@ -214,7 +214,7 @@ def _lay_out(
         keys = [_Key(name, model, method) for model in models for method in methods]
         try:
             returns = as_returns(values)
-            table = as_regressors(regressors, needed, returns.index)
+            table = as_regressors(regressors, needed, returns)
             plan.origins(len(returns))
         except DataError as error:
             if name is None:
