@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import secrets
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -172,6 +173,9 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         raise UsageError(f"--output of {command} must end in {endings[0]}: {options.output!r}.")
     if command == "demo":
         options.chart = str(Path(options.output).with_suffix(".png"))
+    if command != "compare" and options.seed is None:
+        # Short enough to type, and for any reader of JSON to keep exact.
+        options.seed = secrets.randbelow(10**9)
     _check_outputs(options)
     return options
 

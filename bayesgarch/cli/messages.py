@@ -15,6 +15,7 @@ _PHRASES = {
     "aise draws": "aise --draws",
     "Convert them with bayesgarch.to_returns(prices)": "Pass --kind prices",
     "Read it with candidate_models": "Give it to bayesgarch compare as --candidates",
+    "no posterior. Use fit": "no posterior. Leave one free, as --mean Constant does",
     "Use Model.from_file": "Give it to bayesgarch analyze as --model",
     "is in .table['warnings']": "is in the output of --json and --output",
 }

@@ -113,9 +113,12 @@ def asymmetry(posterior: PosteriorFit, level: float) -> str:
         verdict = "{} raise volatility more than {} do".format(
             *(("Falls", "rises") if low > 1 else ("Rises", "falls"))
         )
+    # A bound just beyond 1 must not be rounded to it.
+    places = 4 if min(abs(low - 1), abs(high - 1)) < 0.005 else 2
+    bounds = f"{low:.{places}f} to {high:.{places}f}"
     return (
         f"{verdict}. The variance after a fall of two standard deviations is {ratio:.2f} times "
-        f"that after an equal rise ({percent(level)} interval {low:.2f} to {high:.2f})."
+        f"that after an equal rise ({percent(level)} interval {bounds})."
     )
 
 

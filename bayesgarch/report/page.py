@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from bayesgarch.report.analysis import Analysis
 
 
-def _new_axes(height: float = 3.5) -> Axes:
+def _new_axes(height: float = 3.5, width: float = 5.6) -> Axes:
     # Not through pyplot, which would keep the figure and show it in a notebook.
-    ax = Figure(figsize=(5.6, height)).subplots()
+    ax = Figure(figsize=(width, height)).subplots()
     ax.set_prop_cycle(color=COLOURS)
     return ax
 
@@ -68,7 +68,8 @@ def _sections(analysis: "Analysis") -> dict[str, tuple[list[dict[str, str]], lis
         ),
     }
     if test := analysis.backtest:
-        charts = [_chart(partial(test.plot, name)) for name in analysis.forecasts]
+        # Wider, for the legend that counts the misses.
+        charts = [_embedded(test.plot(name, ax=_new_axes(4, 7.2))) for name in analysis.forecasts]
         sections["Backtest"] = (charts, tables.backtest(analysis))
     panels = qml.plot_residuals(ax=[_new_axes() for _ in range(4)])
     sections["Diagnostics"] = (
