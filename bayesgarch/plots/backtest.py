@@ -54,7 +54,16 @@ def plot_coverage(
     coverage = [100 * (1 - misses(rows, level).mean()) for rows in rivals.values()]
     ax.plot(coverage, places, "o", color=COLOURS[0])
     for value, place in zip(coverage, places, strict=True):
-        ax.annotate(f"{value:.1f}", (value, place), (7, 0), textcoords="offset points", va="center")
+        # On the side away from the promised level, whose line would strike it out.
+        offset, align = ((-7, 0), "right") if value < 100 * level else ((7, 0), "left")
+        ax.annotate(
+            f"{value:.1f}",
+            (value, place),
+            offset,
+            textcoords="offset points",
+            ha=align,
+            va="center",
+        )
     ax.set_yticks(places, [literal(name) for name in rivals])
     ax.set_ylim(len(rivals) - 0.5, -1.4)
     ax.margins(x=0.12)

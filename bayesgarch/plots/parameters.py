@@ -5,8 +5,10 @@ from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import special
 
 from bayesgarch.display import format_number
+from bayesgarch.fits.qml import QMLFit
 from bayesgarch.forecast.parameters import compare_parameters
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
@@ -20,7 +22,8 @@ def plot_parameters(
     """Draw each method's estimate and interval for each parameter.
 
     Parameters differ in size, so each is drawn as a distance from the first method's estimate, in
-    units of the methods' mean standard deviation. Its label gives both.
+    units of the mean standard deviation that the intervals imply. Its label gives both. Draws are
+    marked at their median: a few refits with a huge ν can carry a mean out of its own interval.
 
     Parameters
     ----------
@@ -29,8 +32,13 @@ def plot_parameters(
     ax : Axes, optional
     """
     table, first = compare_parameters(results, level), next(iter(results))
+    for parameter, name in table.index:
+        if not isinstance(results[name], QMLFit):
+            table.loc[(parameter, name), "estimate"] = results[name].draws[parameter].median()
     centre = table["estimate"].xs(first, level="method")
-    unit = table["sd"].groupby("parameter", sort=False).mean()
+    # Those refits inflate an sd too, so take that of a normal with the same interval.
+    spread = (table["upper"] - table["lower"]) / (2 * special.ndtri((1 + level) / 2))
+    unit = spread.groupby("parameter", sort=False).mean()
     unit = unit.where(unit > 0, 1.0)
     ax = axes(ax, figsize=(8.0, 1.6 + len(centre) * (0.3 + 0.12 * len(results))))
     ax.axvline(0, color=GREY, lw=0.8)
