@@ -60,7 +60,7 @@ class Kernel:
         if (lines := self._source.count("\n")) > MAX_KERNEL_LINES:
             raise SpecificationError(
                 f"This model's lags would print {lines:,} lines, and the limit for compiling is "
-                f"{MAX_KERNEL_LINES:,}. Shorten the longest garch or ma lag, or use fewer lags."
+                f"{MAX_KERNEL_LINES:,}. Shorten the longest lag, or use fewer lags."
             )
 
     @cached_property

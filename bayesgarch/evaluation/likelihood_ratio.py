@@ -22,7 +22,7 @@ from bayesgarch.limits import check_count, resolve_seed
 _NO_GAIN = 1e-4
 
 
-def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = None) -> Check:
+def persistence_lr_test(fit: QMLFit, *, replicates: int = 499, seed: int | None = None) -> Check:
     """Test φ = 1 by the ratio of the likelihoods with and without that constraint.
 
     Parameters
@@ -30,7 +30,7 @@ def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = Non
     fit : QMLFit
         Its model is fitted both ways. The alternative is φ < 1 if the model is stationary, and
         φ ≠ 1 if it is free or integrated.
-    draws : int
+    replicates : int
         The series that are simulated at the integrated estimate, from resampled residuals, and
         fitted both ways to give the p-value. With 0 it is the asymptotic one.
     seed : int, optional
@@ -53,14 +53,18 @@ def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = Non
             "The likelihood-ratio test needs the result of model.fit. For a posterior, use "
             "persistence_bayes_factor."
         )
-    draws = check_count("draws", draws, 0)
-    if 0 < draws < 39:
-        raise SpecificationError("Fewer than 39 draws cannot resolve the 5% level. Use more, or 0.")
-    if not draws and seed is not None:
-        raise SpecificationError("With draws=0 nothing is random. Leave out seed=.")
+    replicates = check_count("replicates", replicates, 0)
+    if 0 < replicates < 39:
+        raise SpecificationError(
+            "Fewer than 39 replicates cannot resolve the 5% level. Use more, or 0."
+        )
+    if not replicates and seed is not None:
+        raise SpecificationError("With replicates=0 nothing is random. Leave out seed=.")
     unit_root = isinstance(fit.model.variance, EGARCH)
-    if unit_root and not draws:
-        raise SpecificationError("For EGARCH the χ² law does not hold at φ = 1. Leave draws= out.")
+    if unit_root and not replicates:
+        raise SpecificationError(
+            "For EGARCH the χ² law does not hold at φ = 1. Leave replicates= out."
+        )
     one_sided = fit.model.variance.persistence == "stationary"
     null, other = _refit(fit, "integrated"), _refit(fit, "stationary" if one_sided else "free")
     statistic = _statistic(null.loglik, other.loglik)
@@ -70,11 +74,13 @@ def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = Non
     # A stationary fit that reaches φ = 1 warns of it, but here that is simply the answer.
     reasons = {"At φ = 1": null.warnings, "With φ estimated": other.warnings if statistic else ()}
     doubts = [f"{at}: {r}" for at, found in reasons.items() for r in found if r not in fit.warnings]
-    if draws:
-        simulated = _bootstrap(null, other, draws, np.random.default_rng(resolve_seed(seed)))
+    if replicates:
+        simulated = _bootstrap(null, other, replicates, np.random.default_rng(resolve_seed(seed)))
         p_values["bootstrap"] = float((np.sum(simulated >= statistic) + 1) / (len(simulated) + 1))
-        if len(simulated) < draws:
-            doubts.append(f"{draws - len(simulated)} of {draws} simulated series were unusable.")
+        if len(simulated) < replicates:
+            doubts.append(
+                f"{replicates - len(simulated)} of {replicates} simulated series were unusable."
+            )
     warn(*doubts)
 
     law, p_value = list(p_values.items())[-1]
@@ -85,7 +91,7 @@ def persistence_lr_test(fit: QMLFit, *, draws: int = 499, seed: int | None = Non
         f"(estimate {other.persistence:.4f}).",
     )
     remarks = [verdict]
-    if not draws:
+    if not replicates:
         remarks.append("This p-value takes the innovation law as right and the sample as long.")
     if null.at_boundary:
         remarks.append(f"With {', '.join(null.at_boundary)} on a boundary, it is approximate.")
@@ -111,13 +117,15 @@ def _refit(fit: QMLFit, regime: str) -> QMLFit:
     return model._fit(Sample.of(model._spec, fit._returns, fit._sample.regressors))
 
 
-def _bootstrap(null: QMLFit, other: QMLFit, draws: int, rng: np.random.Generator) -> np.ndarray:
+def _bootstrap(
+    null: QMLFit, other: QMLFit, replicates: int, rng: np.random.Generator
+) -> np.ndarray:
     """Give the statistic of each usable series simulated under φ = 1."""
     # The unconstrained residuals have the scale that the likelihood expects, whatever φ is.
     residuals, sample, start = other._standardised(), null._sample, null._estimate.position
     assert start is not None
     slot, statistics = other._sample.spec.names.coordinates.index("persistence"), []
-    for _ in range(draws):
+    for _ in range(replicates):
         innovations = resampled(residuals, (1, null.nobs), rng)
         returns = pd.Series(replicate(sample, null._estimate.coefficients, innovations)[0])
         if not np.isfinite(returns).all():

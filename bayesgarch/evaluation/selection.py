@@ -99,8 +99,8 @@ def select(
 
     Parameters
     ----------
-    returns : Series, array or DataFrame
-        Each column of a DataFrame is a series of its own. One that cannot be used is reported,
+    returns : Series, array, DataFrame or dict
+        Each column or entry is a series of its own. One that cannot be used is reported,
         and the rest go on.
     candidates : dict, str or path
         Models by name, such as `model_grid` gives, or a source for `candidate_models`.
@@ -123,7 +123,7 @@ def select(
         other fits stay in the table.
     """
     check_choice("criterion", criterion, CRITERIA)
-    models, many = _as_candidates(candidates), isinstance(returns, pd.DataFrame)
+    models, many = _as_candidates(candidates), isinstance(returns, pd.DataFrame | Mapping)
     data, failures = _checked_series(returns, regressors, models)
     results = run_tasks(
         _scores,
@@ -181,10 +181,10 @@ def _checked_series(
         series = as_returns(values)
         return series, as_regressors(regressors, names, series)
 
-    if not isinstance(returns, pd.DataFrame):
+    if not isinstance(returns, pd.DataFrame | Mapping):
         return {None: checked(returns)}, {}
-    if returns.columns.empty or not returns.columns.is_unique:
-        raise DataError("The DataFrame needs one or more columns, each with a name of its own.")
+    if not 0 < len(set(returns)) == len(returns.keys()):
+        raise DataError("Give one or more series, each with a name of its own.")
     data, failures = {}, {}
     for series, values in returns.items():
         try:

@@ -27,7 +27,7 @@ def compare_parameters(results: Mapping[str, Any], level: float = 0.95) -> pd.Da
     DataFrame
         A row for each parameter and method, with ``estimate``, ``sd``, ``lower`` and ``upper``.
         A QML fit gives its sandwich interval, which is NaN on a boundary. The others give the
-        mean and the equal-tailed interval of their draws.
+        median and the equal-tailed interval of their draws.
     """
     kinds = QMLFit | ParameterBootstrap | PosteriorFit
     if not (
@@ -47,8 +47,11 @@ def compare_parameters(results: Mapping[str, Any], level: float = 0.95) -> pd.Da
                 f"{name!r} is of another model or other returns than {next(iter(results))!r}, so "
                 "their parameters do not compare. Make all from one model and one series."
             )
-        sd = result.std_errors() if isinstance(result, QMLFit) else result.draws.std()
-        table = pd.DataFrame({"estimate": result.params}).assign(sd=sd)
+        if isinstance(result, QMLFit):
+            table = pd.DataFrame({"estimate": result.params, "sd": result.std_errors()})
+        else:
+            # A few replicates of nu near the normal limit would carry a mean outside its interval.
+            table = pd.DataFrame({"estimate": result.draws.median(), "sd": result.draws.std()})
         tables[name] = table.join(result.interval(level))
     rows = {(p, name): t.loc[p] for p in first.spec.names.parameters for name, t in tables.items()}
     index = pd.MultiIndex.from_tuples(rows, names=["parameter", "method"])

@@ -44,7 +44,7 @@ def refit_all(
         data = (sample.columns, sample.estimation_size, plan.estimate.coefficients)
         run = fingerprint("refits", repr(sample.spec), data, settings)
     batches = run_tasks(
-        partial(_refit_batch, plan),
+        partial(_refit_batch, plan, None if plan.block_size else _residual_pool(plan)),
         range(0, plan.replicates, _BATCH),
         description="Refitting",
         checkpoint=checkpoint,
@@ -54,13 +54,15 @@ def refit_all(
     return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
 
 
-def _refit_batch(plan: Resampling, first: int) -> dict[str, np.ndarray]:
+def _refit_batch(plan: Resampling, pool: np.ndarray | None, first: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=[first]))
     count = min(_BATCH, plan.replicates - first)
     sample, size, start = plan.sample, plan.sample.estimation_size, plan.estimate.position
     assert start is not None
     if plan.block_size is None:
-        found = [_refit(sample, r, np.arange(size), start) for r in _simulated(plan, count, rng)]
+        assert pool is not None
+        series = _simulated(plan, rng.choice(pool, (count, size)))
+        found = [_refit(sample, returns, np.arange(size), start) for returns in series]
     else:
         resamples = (moving_blocks(size, plan.block_size, rng) for _ in range(count))
         found = [_refit(sample, sample.columns[0, rows], rows, start) for rows in resamples]
@@ -78,15 +80,27 @@ def moving_blocks(size: int, block_size: int, rng: np.random.Generator) -> np.nd
     return (starts[:, None] + np.arange(block_size)).ravel()[:size]
 
 
-def _simulated(plan: Resampling, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Run the fitted model from its own start on resampled residuals, a series to a row."""
+def _residual_pool(plan: Resampling) -> np.ndarray:
+    """Give the standardised residuals, centred where the likelihood would put their centre.
+
+    That is their mean under normal innovations. Under heavy tails, skewed residuals with mean 0
+    would move every replicate's mean away from the estimate.
+    """
+    from scipy.optimize import minimize_scalar
+
     sample, p, size = plan.sample, plan.estimate.coefficients, plan.sample.estimation_size
-    kernel, columns = kernel_for(sample.spec), sample.columns[:, :size]
-    filtered = kernel.filter(p, sample, detail=1, stop=size)
-    residuals = (columns[0] - filtered.mean[0]) / np.sqrt(filtered.variance[0])
-    # Not centred: the estimate solves its equations for these very residuals. Centring skewed
-    # ones would shift every replicate's mean under a heavy-tailed likelihood.
-    innovations = rng.choice(residuals, (count, size))
+    filtered = kernel_for(sample.spec).filter(p, sample, detail=1, stop=size)
+    residuals = (sample.columns[0, :size] - filtered.mean[0]) / np.sqrt(filtered.variance[0])
+    law = sample.spec.innovations
+    shape = law._free_shape(dict(zip(sample.spec.names.coefficients, p, strict=True)))
+    centre = minimize_scalar(lambda c: -law.logpdf(residuals - c, **shape).sum(), bounds=(-1, 1))
+    return residuals - centre.x
+
+
+def _simulated(plan: Resampling, innovations: np.ndarray) -> np.ndarray:
+    """Run the fitted model from its own start, a series to a row."""
+    sample, p = plan.sample, plan.estimate.coefficients
+    kernel, columns = kernel_for(sample.spec), sample.columns[:, : sample.estimation_size]
     start = kernel.filter(p, sample, stop=0).state
     return kernel.simulate(p, sample.constants, start, columns, innovations).returns
 

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import special
 
 from bayesgarch.display import format_number
-from bayesgarch.fits.qml import QMLFit
 from bayesgarch.forecast.parameters import compare_parameters
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
@@ -32,11 +31,8 @@ def plot_parameters(
     ax : Axes, optional
     """
     table, first = compare_parameters(results, level), next(iter(results))
-    for parameter, name in table.index:
-        if not isinstance(results[name], QMLFit):
-            table.loc[(parameter, name), "estimate"] = results[name].draws[parameter].median()
     centre = table["estimate"].xs(first, level="method")
-    # Those refits inflate an sd too, so take that of a normal with the same interval.
+    # A few extreme refits can inflate an sd, so take that of a normal with the same interval.
     spread = (table["upper"] - table["lower"]) / (2 * special.ndtri((1 + level) / 2))
     unit = spread.groupby("parameter", sort=False).mean()
     unit = unit.where(unit > 0, 1.0)

@@ -133,3 +133,9 @@ def test_bad_requests_are_refused(frame):
         select(RETURNS, "standart")
     with pytest.raises(bg.DataError, match="name of its own"):
         select(frame.set_axis(["a", "a"], axis=1), MODELS)
+
+
+def test_series_with_their_own_calendars_come_as_a_dict():
+    series = {"dow": bg.datasets.djia(), "pound": bg.datasets.dem_gbp()}
+    expected = {name: select(returns, MODELS).best for name, returns in series.items()}
+    assert select(series, MODELS).best.to_dict() == expected

@@ -20,8 +20,11 @@ def test_replicates_spread_as_estimates_do_over_new_samples():
     assert ratio.between(0.8, 1.25).all()
 
 
-def test_replicates_centre_on_the_estimate_when_residuals_are_skewed(djia):
-    table = bg.Model.from_name("di_tgarch").fit(djia).bootstrap(replicates=300, seed=1).summary()
+@pytest.mark.parametrize("law", [bg.Normal(), bg.StudentT(5)], ids=repr)
+@pytest.mark.parametrize("years", [("2014", "2017"), ("2021", "2022")])
+def test_replicates_centre_on_the_estimate_when_residuals_are_skewed(law, years):
+    fit = bg.Model(innovations=law).fit(bg.datasets.djia(*years))
+    table = fit.bootstrap(replicates=300, seed=1).summary()
     mu = table.loc["mu"]
     assert abs(mu["mean"] - mu["estimate"]) < 0.3 * mu["sd"]
 
