@@ -70,12 +70,12 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     mapped = space.mapped(peak.x, sample)
     power = roughness(surface, peak.x)
     inside = (space.lower < peak.x) & (peak.x < space.upper) & mapped.coefficient_slopes.any(axis=0)
-    scores = daily_scores(sample, mapped)[inside]
+    outer = _outer_product(sample, mapped, inside)
     if power > 1:
-        peak = _newton_step(surface, peak, inside, _hessian(surface, peak.x, inside, scores, False))
+        peak = _newton_step(surface, peak, inside, _hessian(surface, peak.x, inside, outer, False))
         mapped = space.mapped(peak.x, sample)
-        scores = daily_scores(sample, mapped)[inside]
-    hessian = _hessian(surface, peak.x, inside, scores, rough=power <= 1)
+        outer = _outer_product(sample, mapped, inside)
+    hessian = _hessian(surface, peak.x, inside, outer, rough=power <= 1)
 
     boundary = boundary_names(space, peak.x, mapped)
     unknown = set(boundary)
@@ -83,7 +83,7 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
         unknown |= {n for n in sample.spec.names.parameters if n.startswith(("omega", "beta["))}
     slopes = mapped.parameter_slopes[:, inside]
     slopes[np.isin(sample.spec.names.parameters, list(unknown)) | ~slopes.any(axis=1)] = np.nan
-    inverse, outer = _inverse(-hessian), scores @ scores.T
+    inverse = _inverse(-hessian)
     kinds = {"sandwich": inverse @ outer @ inverse, "hessian": inverse, "opg": _inverse(outer)}
     converged = peak.gain < FLAT
     warnings, notes = judge(surface, peak, mapped, boundary, power, bool(np.isnan(inverse).any()))
@@ -110,6 +110,14 @@ def daily_scores(sample: Sample, mapped: Mapped) -> np.ndarray:
     return mapped.coefficient_slopes.T @ filtered.scores[0]
 
 
+def _outer_product(sample: Sample, mapped: Mapped, inside: np.ndarray) -> np.ndarray:
+    """Give the outer product of `daily_scores`, without a second array as long as the sample."""
+    scores = kernel_for(sample.spec).filter(mapped.coefficients, sample, detail=2).scores[0]
+    slopes = mapped.coefficient_slopes[:, inside]
+    with np.errstate(all="ignore"):
+        return slopes.T @ (scores @ scores.T) @ slopes
+
+
 def _delta_method(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     if not covariance.size:
         return np.full((len(slopes), len(slopes)), np.nan)
@@ -117,12 +125,12 @@ def _delta_method(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
 
 
 def _hessian(
-    surface: Surface, x: np.ndarray, inside: np.ndarray, scores: np.ndarray, rough: bool
+    surface: Surface, x: np.ndarray, inside: np.ndarray, outer: np.ndarray, rough: bool
 ) -> np.ndarray:
     """Difference the exact gradient, with steps that are a fixed part of each standard error."""
     space, indices = surface.space, np.flatnonzero(inside)
     with np.errstate(all="ignore"):
-        steps = np.fmin(1e-3 / np.linalg.norm(scores, axis=1), 1e-4)
+        steps = np.fmin(1e-3 / np.sqrt(np.diag(outer)), 1e-4)
     # Across kinks only the average curvature means anything, which takes a wide step.
     wide = space.of_mean[inside] & rough
     steps[wide] = 0.5 / np.sqrt(len(surface.sample))
