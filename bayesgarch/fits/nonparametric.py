@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgarch.components.sample import continuation
+from bayesgarch.data import doubts_about_new
 from bayesgarch.display import Summary
-from bayesgarch.errors import SpecificationError
+from bayesgarch.errors import SpecificationError, warn
 from bayesgarch.fits.base import Fit
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import Request, resampled
@@ -76,7 +77,13 @@ class NonparametricFit(Fit):
         """
         series = pd.concat([self._series, continuation(self._series, new_returns)])
         check_size(series.to_numpy())
-        return replace(self, _series=series)
+        doubts = doubts_about_new(series, len(series) - self.nobs)
+        warn(*doubts)
+        return replace(self._doubting(doubts), _series=series)
+
+    def _doubting(self, doubts: list[str]) -> Self:
+        """Give this fit with more warnings."""
+        raise NotImplementedError
 
     def _impact_inputs(
         self, shocks: ArrayLike | None, backgrounds: ArrayLike | None
@@ -126,6 +133,9 @@ class SurfaceFit(NonparametricFit):
     effective_parameters: float | None
     converged: bool
     warnings: tuple[str, ...]
+
+    def _doubting(self, doubts: list[str]) -> Self:
+        return replace(self, warnings=(*self.warnings, *doubts))
 
     @property
     def constants(self) -> pd.Series:

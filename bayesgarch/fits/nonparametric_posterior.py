@@ -1,6 +1,6 @@
 """The posterior of the kernel machine's Bayesian twin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesgarch.components.prior import Priors
 from bayesgarch.display import Summary
 from bayesgarch.fits.nonparametric import CELLS_AT_ONCE, NonparametricFit, as_innovations
 from bayesgarch.fits.posterior import _tails
@@ -35,6 +36,8 @@ class SurfacePosteriorFit(NonparametricFit):
     _chains: Chains
     # What is doubtful apart from the sampler's convergence.
     _doubts: tuple[str, ...]
+    # Empty for a file that did not record them.
+    _priors: Priors
 
     @property
     def _variables(self) -> dict[str, Array]:
@@ -89,6 +92,9 @@ class SurfacePosteriorFit(NonparametricFit):
         fit.__dict__["_convergence"] = self._convergence
         return fit
 
+    def _doubting(self, doubts: list[str]) -> Self:
+        return replace(self, _doubts=(*self._doubts, *doubts))
+
     def _quantiles(self, inputs: Array, probabilities: list[float]) -> Array:
         blocks = self._blocks(inputs)
         return np.hstack([np.quantile(block, probabilities, axis=0) for block in blocks]).T
@@ -141,11 +147,13 @@ class SurfacePosteriorFit(NonparametricFit):
             "divergences": str(self._chains.statistics["diverging"].sum()),
             "intervals": f"{level * 100:g}%, equal-tailed",
         }
+        priors = ", ".join(f"{name} ~ {prior!r}" for name, prior in self._priors.items())
         return Summary.of(
             table.join(self._convergence),
             f"KernelGARCH posterior: {self._span()}",
             equations=self._equations(),
             facts=facts,
+            notes=[f"The priors are {priors or 'not recorded in the saved file'}."],
             warnings=self.warnings,
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.data import as_returns, doubts_about
+from bayesgarch.data import as_returns, doubts_about, label
 from bayesgarch.errors import SpecificationError, warn
 from bayesgarch.fits.nonparametric import SurfaceFit
 from bayesgarch.fits.nonparametric_posterior import SurfacePosteriorFit
@@ -21,6 +21,8 @@ type Constant = float | Sequence[float] | None
 # A mean matters when it is this share of the standard deviation, and is more than chance.
 _LARGE_MEAN = 0.25
 _STANDARD_ERRORS = 4.0
+# Above this share of the squares, one day more than doubles the mean square.
+_DOMINANT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,7 @@ class KernelGARCH:
             progress=progress,
         )
         doubts = (*_doubts(series), *found.notices)
-        fit = SurfacePosteriorFit(self, series, found.surface, found.chains, doubts)
+        fit = SurfacePosteriorFit(self, series, found.surface, found.chains, doubts, found.priors)
         warn(*fit.warnings)
         return fit
 
@@ -189,5 +191,12 @@ def _doubts(returns: pd.Series) -> list[str]:
         doubts.append(
             f"The mean return is {size:.2g} standard deviations from zero, and this model counts "
             "it as variance. Subtract the mean first."
+        )
+    shares = returns**2 / np.sum(returns**2)
+    if shares.max() > _DOMINANT_SHARE:
+        doubts.append(
+            f"One return, at {label(shares.idxmax())}, makes up {shares.max():.0%} of the sum of "
+            "squares, so it can inflate the fitted variance of every day. Check it, or use a "
+            "Model with StudentT innovations."
         )
     return doubts

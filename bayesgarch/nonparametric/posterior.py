@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag, cho_solve
 from scipy.spatial.distance import cdist
 
+from bayesgarch.components.prior import Prior, Priors
 from bayesgarch.errors import DataError, SpecificationError
 from bayesgarch.inference.chains import Chains, Settings
 from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, Sample, prepare
@@ -43,6 +44,7 @@ class PosteriorEstimate:
 
     surface: Surface
     chains: Chains
+    priors: Priors
     notices: tuple[str, ...]
 
 
@@ -164,7 +166,12 @@ def sample_posterior(
             "The length scale is shorter than the knots can resolve, so the surface is smoother "
             "than its prior implies. Look for outliers or runs of zero returns."
         )
-    return PosteriorEstimate(surface, chains, tuple(notices))
+    priors = {
+        name: Prior("LogNormal", mu=data[f"{name}_prior"][0], sigma=data[f"{name}_prior"][1])
+        for name in ("amplitude", "length_scale")
+    }
+    priors["intercept"] = Prior("Normal", mu=0, sigma=INTERCEPT_SD)
+    return PosteriorEstimate(surface, chains, Priors(priors), tuple(notices))
 
 
 def _run(data: dict[str, Array], settings: Settings, cores: int | None, progress: bool) -> Chains:

@@ -90,6 +90,7 @@ def test_unusable_data_are_refused(model, returns):
         (lambda r: r + 1, "Subtract the mean"),
         (lambda r: 100 + r.cumsum(), "prices"),
         (lambda r: r * (np.arange(len(r)) % 3 > 0), "exactly zero"),
+        (lambda r: np.r_[r[:200], 1000, r[200:]] / 1000, "One return, at index 200, makes up 100%"),
     ],
 )
 def test_doubts_about_the_data_are_issued_and_kept(model, returns, change, cause):
@@ -98,6 +99,14 @@ def test_doubts_about_the_data_are_issued_and_kept(model, returns, change, cause
     assert tuple(str(warning.message) for warning in issued) == fit.warnings
     assert any(cause in warning for warning in fit.warnings)
     assert fit.update(0.5).forecast(draws=10).warnings == fit.warnings
+
+
+@pytest.mark.parametrize("model", FIXED)
+def test_new_returns_in_other_units_are_doubted(model, returns):
+    fit = model.fit(returns[:-5])
+    with pytest.warns(FitWarning, match="same units") as issued:
+        updated = fit.update(100 * returns[-5:])
+    assert updated.warnings == (str(issued[0].message),)
 
 
 def test_a_grid_that_is_too_narrow_is_reported(returns):

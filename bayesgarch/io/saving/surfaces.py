@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bayesgarch.components.prior import Prior, Priors
 from bayesgarch.fits.nonparametric import NonparametricFit, SurfaceFit
 from bayesgarch.fits.nonparametric_posterior import SurfacePosteriorFit
 from bayesgarch.io.saving.draws import (
@@ -101,7 +102,11 @@ def unpack_surface(contents: Contents) -> SurfaceFit:
 def pack_surface_posterior(fit: SurfacePosteriorFit) -> Contents:
     """Lay out the draws for ArviZ, beside the surface that each of them gives."""
     contents = _pack(fit, fit._chains.coordinates.shape[:2])
-    contents.facts.update(sampler_facts(fit))
+    priors = {
+        name: {"prior": {"family": prior.family, **dict(prior.parameters)}}
+        for name, prior in fit._priors.items()
+    }
+    contents.facts.update(sampler_facts(fit), priors=priors)
     contents.groups.update({n: fit.idata[n].to_dataset() for n in ("posterior", "sample_stats")})
     return contents
 
@@ -111,5 +116,7 @@ def unpack_surface_posterior(contents: Contents) -> SurfacePosteriorFit:
     group = contents.groups["posterior"]
     knots = np.moveaxis(by_draw(group["knot_values"].sortby("knot")), -1, 0)
     chains = unpack_chains(contents, [*(by_draw(group[name]) for name in SCALARS), *knots])
-    fit = SurfacePosteriorFit(*_unpack(contents), chains, tuple(contents.facts["doubts"]))
+    stored = contents.facts.get("priors", {})
+    priors = Priors({name: Prior(**entry["prior"]) for name, entry in stored.items()})
+    fit = SurfacePosteriorFit(*_unpack(contents), chains, tuple(contents.facts["doubts"]), priors)
     return replace(fit, _doubts=fit._doubts + check_loglik(contents, _loglik(fit)))

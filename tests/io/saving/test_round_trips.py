@@ -135,9 +135,15 @@ def test_a_surface(model, returns, reloaded):
 
 @pytest.mark.slow
 def test_a_surface_posterior(returns, reloaded):
+    short = {"draws": 30, "tune": 100, "chains": 2, "seed": 1, "progress": False}
     with pytest.warns(bg.FitWarning):
-        fit = bg.KernelGARCH().sample(returns, draws=30, tune=100, chains=2, seed=1, progress=False)
+        fit = bg.KernelGARCH().sample(returns, amplitude_prior=(np.e, 0.25), **short)
     loaded = reloaded(fit)
+    assert loaded._priors == fit._priors
+    assert loaded.summary().notes == [
+        "The priors are amplitude ~ LogNormal(mu=1, sigma=0.25), length_scale ~ "
+        "LogNormal(mu=1.09861, sigma=0.5), intercept ~ Normal(mu=0, sigma=2)."
+    ]
     assert_same(loaded, fit, method="posterior-residuals")
     xr.testing.assert_identical(loaded.idata, fit.idata)
 

@@ -86,6 +86,11 @@ def test_the_kernel_estimators():
     assert_allclose(opened("surface_posterior").summary().loc["amplitude", "mean"], 1.4332036969)
 
 
+def test_priors_that_were_not_recorded_are_not_made_up(reloaded):
+    fit = reloaded(opened("surface_posterior"))
+    assert fit.summary().notes == ["The priors are not recorded in the saved file."]
+
+
 def test_a_forecast():
     forecast = opened("forecast")
     assert (forecast.method, forecast.origin, forecast.seed) == ("posterior", day("2021-02-22"), 3)
