@@ -71,6 +71,8 @@ class Checkpoint:
     """The folder of one run. Opening it creates it, or refuses if it belongs to anything else."""
 
     def __init__(self, path: str | os.PathLike[str], run: str, tasks: int) -> None:
+        if not isinstance(path, str | os.PathLike):
+            raise SpecificationError(f"checkpoint must be the path of a folder, not {path!r}.")
         self.folder = Path(path).expanduser()
         manifest = {
             "format": _FORMAT,
@@ -79,10 +81,14 @@ class Checkpoint:
             "run": run,
             "tasks": tasks,
         }
-        if self._is_unused():
-            self.folder.mkdir(parents=True, exist_ok=True)
-            _write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=2).encode())
-        elif problem := self._mismatch(manifest):
+        try:
+            if self._is_unused():
+                self.folder.mkdir(parents=True, exist_ok=True)
+                _write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=2).encode())
+            problem = self._mismatch(manifest)
+        except OSError as error:
+            problem = f"cannot be used ({error.strerror})"
+        if problem:
             raise SpecificationError(
                 f"{self.folder} {problem}. It was left as it is: give checkpoint= another path."
             )

@@ -80,3 +80,11 @@ def test_fingerprints_follow_content():
     assert digests == [fingerprint(variant) for variant in variants()]
     with pytest.raises(TypeError, match="no fingerprint"):
         fingerprint(object())
+
+
+def test_an_unusable_path_is_refused_with_the_remedy(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(SpecificationError, match=r"cannot be used .* another path"):
+        Checkpoint(tmp_path / "file" / "run", "run", 1)
+    with pytest.raises(SpecificationError, match="path of a folder, not True"):
+        Checkpoint(True, "run", 1)

@@ -123,7 +123,7 @@ def forecast(options: Namespace) -> str:
     check_cells(check_count("--draws", options.draws, 2), check_count("--horizon", options.horizon))
     level, seed = check_between("--level", options.level, 0, 1), resolve_seed(options.seed)
     fit = bg.load(options.saved)
-    if not hasattr(fit, "update"):
+    if not hasattr(fit, "model"):
         raise DataError(
             f"{options.saved} holds a {type(fit).__name__}, not a fit. Make one with "
             "bayesgarch analyze FILE --save fit.nc."

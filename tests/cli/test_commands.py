@@ -239,3 +239,10 @@ def test_ctrl_c_during_sampling_stops_cleanly():
     assert (process.returncode, out) == (130, "")
     assert err.endswith("Sampling the posterior...\nbayesgarch: interrupted\n")
     assert os.listdir() == ["prices.csv"]
+
+
+def test_a_saved_bootstrap_is_refused_in_one_line(run, saved):
+    saved.bootstrap(replicates=3, seed=1, progress=False).save("boot.nc")
+    status, out, err = run("forecast boot.nc")
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert "holds a ParameterBootstrap, not a fit" in err
