@@ -63,7 +63,7 @@ def kupiec(hits: ArrayLike, rate: float) -> Check:
         },
         index=["misses"],
     )
-    return Check("Kupiec", statistic, p_value, verdict + _caveat(n, rate), table)
+    return Check("Kupiec", statistic, p_value, verdict + few_hits_caveat(n, rate), table)
 
 
 def christoffersen_independence(hits: ArrayLike) -> Check:
@@ -123,7 +123,7 @@ def christoffersen_conditional_coverage(hits: ArrayLike, rate: float) -> Check:
         failed="Misses come at the wrong rate, or depend on the day before.",
     )
     name = "Christoffersen conditional coverage"
-    return Check(name, statistic, p_value, verdict + _caveat(len(hit), rate))
+    return Check(name, statistic, p_value, verdict + few_hits_caveat(len(hit), rate))
 
 
 def dynamic_quantile(
@@ -169,7 +169,7 @@ def dynamic_quantile(
         passed="No evidence that misses can be predicted.",
         failed="Misses come at the wrong rate, or can be predicted from what was known before.",
     )
-    return Check(name, statistic, p_value, verdict + _caveat(n, rate))
+    return Check(name, statistic, p_value, verdict + few_hits_caveat(n, rate))
 
 
 def du_escanciano_unconditional(pit: ArrayLike, rate: float = 0.025) -> Check:
@@ -198,7 +198,7 @@ def du_escanciano_unconditional(pit: ArrayLike, rate: float = 0.025) -> Check:
         failed=f"The forecasts {'under' if statistic > 0 else 'over'}state the risk in the tail.",
     )
     name = "Du-Escanciano unconditional"
-    return Check(name, statistic, p_value, verdict + _caveat(len(excess), rate))
+    return Check(name, statistic, p_value, verdict + few_hits_caveat(len(excess), rate))
 
 
 def du_escanciano_conditional(pit: ArrayLike, rate: float = 0.025, *, lags: int = 5) -> Check:
@@ -233,7 +233,7 @@ def du_escanciano_conditional(pit: ArrayLike, rate: float = 0.025, *, lags: int 
         passed="No evidence that losses in the tail cluster.",
         failed="Losses in the tail depend on those of the days before.",
     )
-    return Check(name, statistic, p_value, verdict + _caveat(n, rate))
+    return Check(name, statistic, p_value, verdict + few_hits_caveat(n, rate))
 
 
 def _as_hits(hits: ArrayLike) -> np.ndarray:
@@ -267,7 +267,8 @@ def _excess_violations(pit: ArrayLike, rate: float) -> np.ndarray:
     return np.maximum(rate - pit_array(pit), 0) / rate - rate / 2
 
 
-def _caveat(n: int, rate: float) -> str:
+def few_hits_caveat(n: int, rate: float) -> str:
+    """Give a sentence to append to a verdict, if too few misses are expected to trust it."""
     if n * rate >= _FEW_HITS:
         return ""
     return f" Only {n * rate:.1f} misses are expected, so the p-value is rough."

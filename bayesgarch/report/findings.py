@@ -9,6 +9,7 @@ from scipy import optimize, stats
 from bayesgarch.evaluation.backtest import Backtest
 from bayesgarch.evaluation.backtest.measures import coverage_checks, misses
 from bayesgarch.evaluation.check import SIGNIFICANCE
+from bayesgarch.evaluation.coverage_tests import few_hits_caveat
 from bayesgarch.fits.posterior import PosteriorFit
 from bayesgarch.forecast.forecast import Forecast, compare_intervals
 from bayesgarch.forecast.paths import law_shape
@@ -162,19 +163,21 @@ def coverage(test: Backtest | None, level: float) -> str:
         f"covered {1 - one.mean():.1%} and the {second}'s {1 - other.mean():.1%}. "
     )
     gap = abs(one.sum() - expected) - abs(other.sum() - expected)
+    nearer = first if gap < 0 else second
     if abs(gap) < 1e-6:
         text += f"They came equally near {percent(level)}. "
+    elif (one.sum() - expected) * (other.sum() - expected) < -1e-6:
+        # McNemar's test would show that the rates differ, not that one is nearer the promise.
+        text += f"The {nearer} came nearer, but they fell on opposite sides of {percent(level)}. "
     else:
         # McNemar's exact test: only the days on which one method alone missed tell them apart.
         p_value = stats.binomtest(int((one & ~other).sum()), int((one ^ other).sum())).pvalue
         chance = "and the difference is more than" if p_value < SIGNIFICANCE else "but that may be"
-        text += (
-            f"The {first if gap < 0 else second} came nearer, {chance} chance "
-            f"(McNemar's test, p = {p_value:.2g}). "
-        )
+        text += f"The {nearer} came nearer, {chance} chance (McNemar's test, p = {p_value:.2g}). "
     kupiec = {name: coverage_checks(rows, level)["kupiec"] for name, rows in runs.items()}
     rejected = " and ".join(f"the {name}" for name, c in kupiec.items() if c.passed is False)
-    return text + f"Kupiec's test rejects the promised coverage for {rejected or 'neither'}."
+    text += f"Kupiec's test rejects the promised coverage for {rejected or 'neither'}."
+    return text + few_hits_caveat(len(one), 1 - level)
 
 
 def checks(diagnostics: pd.DataFrame) -> str:

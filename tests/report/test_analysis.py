@@ -91,6 +91,7 @@ def test_asymmetry_follows_the_data(analysis):
     ("first", "second", "said"),
     [
         (range(10), range(10, 20), r"equally near 95%\. .* for neither"),
+        (range(4), range(17), r"bootstrap came nearer, but they fell on opposite sides of 95%\. K"),
         (range(10), range(12), r"bootstrap came nearer, but that may be chance .*p = 0\.5\)"),
         (
             range(30),
@@ -107,6 +108,12 @@ def test_coverage_is_judged_against_chance(analysis, first, second, said):
         runs.append(pd.DataFrame({"method": method, "horizon": 1, "actual": actual, **bounds}))
     test = replace(analysis.backtest, _forecasts=pd.concat(runs, ignore_index=True))
     assert re.search(said, findings.coverage(test, 0.95))
+
+
+def test_a_short_backtest_says_that_its_test_is_rough(analysis):
+    assert analysis.findings["Coverage"].endswith(
+        "1.0 misses are expected, so the p-value is rough."
+    )
 
 
 def test_each_doubt_is_raised_once_and_kept():
