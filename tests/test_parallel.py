@@ -3,7 +3,6 @@ import signal
 import sys
 import time
 import warnings
-from contextlib import contextmanager
 
 import cloudpickle
 import numpy as np
@@ -11,6 +10,7 @@ import pytest
 
 from bayesgarch import FitWarning, SpecificationError
 from bayesgarch.parallel import Failure, run_tasks
+from tests.cluster import local_cluster
 
 
 @pytest.fixture(autouse=True, scope="module")
@@ -31,22 +31,6 @@ def troubled(seed):
         warnings.warn("overflow", RuntimeWarning, stacklevel=1)
         raise ValueError("bad series")
     return draw(seed)
-
-
-@contextmanager
-def local_cluster(**options):
-    distributed = pytest.importorskip("distributed")
-    with (
-        distributed.LocalCluster(
-            host="127.0.0.1",
-            protocol="tcp://",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            **options,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        yield client
 
 
 @pytest.fixture(scope="module", params=["serial", "cores", "dask"])

@@ -8,6 +8,7 @@ import bayesgarch as bg
 from bayesgarch.evaluation import selection
 from bayesgarch.evaluation.grid import model_grid
 from bayesgarch.evaluation.selection import select
+from tests.cluster import local_cluster
 
 RETURNS = bg.datasets.djia()
 MODELS = model_grid([bg.GARCH, bg.GJR])
@@ -97,19 +98,9 @@ def test_an_interrupted_run_resumes(frame, tmp_path, monkeypatch):
 
 @pytest.mark.slow
 def test_cores_and_a_cluster_give_the_same_table(frame):
-    distributed = pytest.importorskip("distributed")
     expected = select(frame, MODELS).table
     assert select(frame, MODELS, n_jobs=2).table.equals(expected)
-    with (
-        distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
+    with local_cluster(n_workers=1, threads_per_worker=1) as client:
         assert select(frame, MODELS, client=client).table.equals(expected)
 
 

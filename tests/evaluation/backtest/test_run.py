@@ -12,6 +12,7 @@ import bayesgarch as bg
 from bayesgarch.evaluation.backtest import backtest
 from bayesgarch.evaluation.backtest.walk import Walk
 from bayesgarch.nonparametric.models import SVRGARCH
+from tests.cluster import local_cluster
 
 QUICK = {"test_size": 60, "refit_every": 5, "draws": 300, "seed": 1}
 
@@ -82,7 +83,7 @@ def test_two_workers_change_nothing(djia):
 
 @pytest.mark.slow
 def test_a_dask_worker_killed_in_mid_run_changes_nothing(djia, tmp_path):
-    distributed, marker = pytest.importorskip("distributed"), tmp_path / "killed"
+    marker = tmp_path / "killed"
 
     class KillsItsWorkerOnce:
         def fit(self, returns):
@@ -92,10 +93,7 @@ def test_a_dask_worker_killed_in_mid_run_changes_nothing(djia, tmp_path):
                 time.sleep(60)
             return bg.Model().fit(returns)
 
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
-    loopback["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback)
-    with cluster, distributed.Client(cluster) as client:
+    with local_cluster(n_workers=2, threads_per_worker=1) as client:
         test = backtest(KillsItsWorkerOnce(), djia, client=client, **QUICK)
     assert marker.exists()
     assert_same(test, backtest(bg.Model(), djia, **QUICK))
