@@ -218,7 +218,10 @@ def analyze(
             "Checks": findings.checks(diagnostics),
         }
         doubts += [reason for forecast in forecasts.values() for reason in forecast.warnings]
-    notes, reasons = tuple(getattr(returns, "attrs", {}).get("notes", ())), dict.fromkeys(doubts)
+    notes = tuple(getattr(returns, "attrs", {}).get("notes", ()))
+    # The findings are the posterior's, which a doubt about the QML fit alone can seem to deny.
+    qml_alone = set(qml.warnings) - set(posterior.warnings)
+    reasons = dict.fromkeys(f"QML fit: {one}" if one in qml_alone else one for one in doubts)
     warn(*reasons)
     results = description, qml, posterior, diagnostics, test
     return Analysis(*results, level, seed, notes, tuple(reasons), forecasts, said, uncertainty)

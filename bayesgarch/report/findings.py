@@ -79,7 +79,9 @@ def uncertainty(figures: pd.Series, horizon: int, level: float) -> str:
         f"and the next 1% value at risk {band('value_at_risk')}."
     )
     if horizon > 1 and not np.isnan(share := figures["parameter_share"]):
-        amount = f"about {share:.0%}" if share >= 0.01 else "under 1%"
+        amount = (
+            "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"about {share:.0%}"
+        )
         text += (
             f" At step {horizon}, {amount} of the uncertainty in the log variance comes from the "
             "parameters, and the rest from shocks yet to come."

@@ -116,6 +116,19 @@ def test_a_short_backtest_says_that_its_test_is_rough(analysis):
     )
 
 
+def test_a_share_is_not_rounded_to_the_whole(analysis):
+    figures = analysis._uncertainty.copy()
+    figures["parameter_share"] = 0.999
+    assert "over 99% of the uncertainty" in findings.uncertainty(figures, 2, 0.95)
+
+
+def test_a_doubt_about_the_qml_fit_alone_says_so():
+    with pytest.warns(bg.FitWarning):
+        result = bg.analyze(bg.datasets.djia().iloc[:400], bg.Model(bg.ComponentGARCH()), **QUICK)
+    assert result.posterior.interval().loc["persistence", "upper"] < 1
+    assert any(one.startswith("QML fit: The persistence reached 1") for one in result.warnings)
+
+
 def test_each_doubt_is_raised_once_and_kept():
     with pytest.warns(bg.FitWarning) as raised:
         short = bg.analyze(bg.datasets.djia().iloc[:120], **QUICK)
