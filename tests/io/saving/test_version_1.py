@@ -91,6 +91,12 @@ def test_priors_that_were_not_recorded_are_not_made_up(reloaded):
     assert fit.summary().notes == ["The priors are not recorded in the saved file."]
 
 
+def test_a_surface_posterior_doubts_new_returns_in_other_units():
+    with pytest.warns(bg.FitWarning, match="same units") as issued:
+        fit = opened("surface_posterior").update(pd.Series([500.0], [day("2021-02-24")]))
+    assert str(issued[0].message) in fit.warnings
+
+
 def test_a_forecast():
     forecast = opened("forecast")
     assert (forecast.method, forecast.origin, forecast.seed) == ("posterior", day("2021-02-22"), 3)
