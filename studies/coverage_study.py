@@ -17,34 +17,40 @@ from bayesgarch.plots.calibration import MARKERS
 from bayesgarch.plots.style import COLOURS, GREY, axes
 
 ROOT = Path(__file__).parents[1]
-SIZES = (250, 500, 1000, 2500)
 STATIONARY = {"mu": 0.05, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
 INTEGRATED = {"mu": 0.05, "omega": 0.02, "alpha[1]": 0.1, "beta[1]": 0.9}
-POWER = {"mu": 0.05, "omega": 0.02, "arch_share": 0.1, "negative_share": 0.8, "delta": 0.75}
 NORMAL, STUDENT = bg.Model(), bg.Model(innovations=bg.StudentT())
 
 
 class Design(NamedTuple):
-    """A model, its truth, and the lengths of its series."""
+    """A model and its truth."""
 
     model: bg.Model
     params: dict[str, float]
-    sizes: tuple[int, ...]
     simulate_from: bg.Model | None = None
 
 
 DESIGNS = {
-    "GARCH": Design(NORMAL, STATIONARY, SIZES),
-    "IGARCH-t": Design(
-        bg.Model(bg.IGARCH(), innovations=bg.StudentT()), INTEGRATED | {"nu": 7}, SIZES
-    ),
-    "GARCH on t data": Design(NORMAL, STATIONARY | {"nu": 5}, (1000,), STUDENT),
+    "GARCH": Design(NORMAL, STATIONARY),
+    "IGARCH-t": Design(bg.Model(bg.IGARCH(), innovations=bg.StudentT()), INTEGRATED | {"nu": 7}),
+    "GARCH on t data": Design(NORMAL, STATIONARY | {"nu": 5}, STUDENT),
     "GARCH-t on skewed data": Design(
-        STUDENT, STATIONARY | {"nu": 7, "skew": -0.2}, (1000,), bg.Model(innovations=bg.SkewT())
+        STUDENT, STATIONARY | {"nu": 7, "skew": -0.2}, bg.Model(innovations=bg.SkewT())
     ),
-    "GARCH-t": Design(STUDENT, STATIONARY | {"nu": 7}, (500,)),
-    "δI-TGARCH-t": Design(bg.Model.from_name("di_tgarch_free"), POWER | {"nu": 7}, (1000,)),
 }
+# A cell's place in this list is its seed, so add new ones at the end.
+CELLS = [
+    ("GARCH", 250),
+    ("IGARCH-t", 500),
+    ("GARCH on t data", 1000),
+    ("GARCH", 2500),
+    ("IGARCH-t", 250),
+    ("GARCH", 1000),
+    ("GARCH", 500),
+    ("IGARCH-t", 1000),
+    ("GARCH-t on skewed data", 1000),
+    ("IGARCH-t", 2500),
+]
 
 
 def draw(table: pd.DataFrame, path: Path) -> None:
@@ -82,8 +88,8 @@ def main() -> None:
     options = parser.parse_args()
 
     tables = {}
-    cells = [(name, design, n) for name, design in DESIGNS.items() for n in design.sizes]
-    for seed, (name, design, n) in enumerate(cells, start=1):
+    for seed, (name, n) in enumerate(CELLS, start=1):
+        design = DESIGNS[name]
         study = bg.coverage_study(
             design.model,
             design.params,
@@ -96,7 +102,8 @@ def main() -> None:
         )
         print(f"\n{name}\n{study}", flush=True)
         tables[name, n] = pd.DataFrame(study.summary())
-    table = pd.concat(tables, names=["design", "n"])
+    order = sorted(tables, key=lambda cell: (list(DESIGNS).index(cell[0]), cell[1]))
+    table = pd.concat({cell: tables[cell] for cell in order}, names=["design", "n"])
     for folder in ("results", "images"):
         (options.output / folder).mkdir(parents=True, exist_ok=True)
     table.to_csv(options.output / "results" / "coverage.csv", float_format="%.4g")
