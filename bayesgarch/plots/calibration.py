@@ -37,11 +37,13 @@ def plot_ranks(
 def plot_coverage(summary: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
     """Draw a coverage study; see `CoverageStudy.plot`."""
     table = pd.DataFrame(summary).reset_index()
-    targets, methods = list(table["target"].unique()), table.groupby("method", sort=False)
+    targets = list(table["target"].unique())
+    # The last target has every method, in the order that was asked for.
+    methods = table.loc[table["target"] == targets[-1], "method"]
     ax = axes(ax, figsize=(8.0, 1.5 + 0.45 * len(targets)))
     ax.axvline(level, color=GREY, lw=1, ls="--")
-    for i, (method, rows) in enumerate(methods):
-        shown = rows[rows["width"] > 0]
+    for i, method in enumerate(methods):
+        shown = table[(table["method"] == method) & (table["width"] > 0)]
         heights = np.array([targets.index(target) for target in shown["target"]])
         ax.errorbar(
             shown["coverage"],
@@ -55,6 +57,7 @@ def plot_coverage(summary: pd.DataFrame, level: float, ax: Axes | None) -> Axes:
         )
     ax.set_yticks(range(len(targets)), [literal(target) for target in targets])
     ax.set(ylim=(len(targets) - 0.5, -0.5), xlabel="Coverage, with two Monte Carlo errors")
+    ax.set_xlim(right=min(ax.get_xlim()[1], 1.01))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set_title(f"Coverage of {level * 100:g}% intervals", loc="left")
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
