@@ -97,6 +97,8 @@ class Model:
         for c in self._spec.coordinates:
             own = prior_for(self.priors, c.name)
             on = c.units.text if c.units is not None and own is None else c.name
+            if getattr(self.variance, "_quadratic", True):
+                on = on.replace("^2δ", "²").replace("max(2, 2δ)", "2")
             rows[c.name] = (on, repr(own or c.prior), "given" if own else "default")
         table = pd.DataFrame(rows.values(), list(rows), ["on", "prior", "source"])
         note = "Each prior is cut to the range that the model allows."

@@ -65,7 +65,7 @@ def with_stan(model: bg.Model, free_delta: bool, names: list[str]):
 def with_garch11(returns):
     """Time PyMC's own GARCH distribution under nutpie, with our priors and mass matrix."""
     with pm.Model() as model:
-        omega = pm.LogNormal("omega", -3 + np.log(np.mean(returns**2)), 1.5)
+        omega = pm.LogNormal("omega", -4 + np.log(np.mean(returns**2)), 2.5)
         persistence, share = pm.Beta("persistence", 4, 1), pm.Beta("arch_share", 1.5, 6)
         alpha = pm.Deterministic("alpha", persistence * share)
         beta = pm.Deterministic("beta", persistence * (1 - share))

@@ -17,8 +17,8 @@ from bayesgarch.plots.calibration import MARKERS
 from bayesgarch.plots.style import COLOURS, GREY, axes
 
 ROOT = Path(__file__).parents[1]
-STATIONARY = {"mu": 0.05, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
-INTEGRATED = {"mu": 0.05, "omega": 0.02, "alpha[1]": 0.1, "beta[1]": 0.9}
+STATIONARY = {"mu": 0.05, "omega": 0.04, "alpha[1]": 0.08, "beta[1]": 0.88}
+INTEGRATED = {"mu": 0.05, "omega": 0.04, "alpha[1]": 0.12, "beta[1]": 0.88}
 NORMAL, STUDENT = bg.Model(), bg.Model(innovations=bg.StudentT())
 
 
@@ -32,13 +32,14 @@ class Design(NamedTuple):
 
 DESIGNS = {
     "GARCH": Design(NORMAL, STATIONARY),
-    "IGARCH-t": Design(bg.Model(bg.IGARCH(), innovations=bg.StudentT()), INTEGRATED | {"nu": 7}),
+    "IGARCH-t": Design(bg.Model(bg.IGARCH(), innovations=bg.StudentT()), INTEGRATED | {"nu": 8}),
     "GARCH on t data": Design(NORMAL, STATIONARY | {"nu": 5}, STUDENT),
     "GARCH-t on skewed data": Design(
         STUDENT, STATIONARY | {"nu": 7, "skew": -0.2}, bg.Model(innovations=bg.SkewT())
     ),
 }
-# A cell's place in this list is its seed, so add new ones at the end.
+# A cell's place in this list sets its seed, so add new ones at the end. The default priors were
+# chosen on other seeds and other parameter values.
 CELLS = [
     ("GARCH", 250),
     ("IGARCH-t", 500),
@@ -88,7 +89,7 @@ def main() -> None:
     options = parser.parse_args()
 
     tables = {}
-    for seed, (name, n) in enumerate(CELLS, start=1):
+    for seed, (name, n) in enumerate(CELLS, start=101):
         design = DESIGNS[name]
         study = bg.coverage_study(
             design.model,

@@ -111,13 +111,13 @@ def sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
     r_hat = table["r_hat"].fillna(np.inf)
     if r_hat.max() > MAX_R_HAT:
         doubts.append(
-            f"R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, above {MAX_R_HAT}: the chains "
+            f"R-hat is {r_hat.max():.4f} for {r_hat.idxmax()}, above {MAX_R_HAT}: the chains "
             "disagree. Raise tune and draws; if that fails, the posterior may have several modes."
         )
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     if ess.min() < MIN_ESS:
         doubts.append(
-            f"The effective sample size is {ess.min():.0f} for {ess.idxmin()}, below {MIN_ESS}, so "
+            f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below {MIN_ESS}, so "
             "intervals are noisy. Raise draws."
         )
     return doubts

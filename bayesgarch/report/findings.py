@@ -143,7 +143,8 @@ def persistence(posterior: PosteriorFit, level: float) -> str:
     )
     if np.isfinite(days):
         end = _figure(latest) if np.isfinite(latest) else "never"
-        text += f"A shock's effect halves in {_figure(days)} steps ({_figure(soonest)} to {end}). "
+        span = f"median; {_figure(soonest)} to {end}"
+        text += f"A shock's effect halves in {_figure(days)} steps ({span}). "
     else:
         text += "More likely than not, a shock's effect never fades. "
     if regime == "stationary":

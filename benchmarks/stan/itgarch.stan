@@ -39,10 +39,10 @@ model {
   vector[n] sigma = free_delta ? pow(level, 0.5 / delta) : sqrt(level);
 
   mu_standardised ~ std_normal();
-  omega_standardised ~ lognormal(-3, 1.5);
+  omega_standardised ~ lognormal(-4, 2.5);
   arch_share ~ beta(1.5, 6);
   negative_share ~ beta(1.5, 1.5);
-  nu_excess ~ gamma(2, 0.1);
+  nu_excess ~ lognormal(1.7, 1);
   power ~ lognormal(-0.16, 0.4);
   shock ~ student_t(nu, 0, sigma * sqrt((nu - 2) / nu));
 }

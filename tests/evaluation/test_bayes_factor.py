@@ -22,10 +22,10 @@ def nodes(low, high, count):
 @pytest.fixture(scope="module")
 def evidence():
     """Give p(returns | φ) over p(returns | φ = 1), by brute force over ω and the ARCH share."""
-    log_omega, omega_weights = nodes(-8, 1, 70)
+    log_omega, omega_weights = nodes(-16, 1, 130)
     share, share_weights = nodes(0, 1, 50)
     prior = np.outer(
-        omega_weights * stats.norm(-3, 1.5).pdf(log_omega),
+        omega_weights * stats.norm(-4, 2.5).pdf(log_omega),
         share_weights * stats.beta(1.5, 6).pdf(share),
     )
 

@@ -51,9 +51,9 @@ def test_default_sampling_on_the_dow_is_clean_and_exactly_integrated(name, seed)
 
 def test_the_posterior_matches_integration_on_a_grid():
     returns, model = DJIA[:300], bg.Model(bg.IGARCH(), bg.Zero(), start=1.0)
-    omega, alpha = np.meshgrid(np.geomspace(1e-3, 0.5, 150), np.linspace(0.002, 0.9, 150))
+    omega, alpha = np.meshgrid(np.geomspace(1e-6, 0.5, 300), np.linspace(0.002, 0.9, 150))
     # The grid is even in ln ω, on which the default prior is normal.
-    log_density = stats.norm(-3, 1.5).logpdf(np.log(omega / np.mean(returns**2)))
+    log_density = stats.norm(-4, 2.5).logpdf(np.log(omega / np.mean(returns**2)))
     log_density += stats.beta(1.5, 6).logpdf(alpha)
     variance = np.ones_like(omega)
     for value in returns:
@@ -79,7 +79,9 @@ def test_arviz_reads_the_result(posterior):
     sensitivity = az.psense_summary(idata, var_names=["mu", "delta"])
     assert (sensitivity["prior"] < sensitivity["likelihood"]).all()
     excess = idata.posterior["nu"] - np.maximum(2, 2 * idata.posterior["delta"])
-    assert_allclose(idata.log_prior["nu"], stats.gamma(2, scale=10).logpdf(excess), rtol=1e-6)
+    assert_allclose(
+        idata.log_prior["nu"], stats.lognorm(1, scale=np.exp(1.7)).logpdf(excess), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

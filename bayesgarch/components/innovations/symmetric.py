@@ -80,7 +80,7 @@ class StudentT(Symmetric):
         return [
             Coordinate(
                 "nu",
-                Prior("Gamma", alpha=2, beta=0.1),
+                Prior("LogNormal", mu=1.7, sigma=1),
                 initial=5.0,
                 spread=(1.0, 15.0),
                 support=POSITIVE,

@@ -98,9 +98,11 @@ class Variance(Component):
         return [f"{term(shown, f'variance_x[{x}]')} {x}(t)" for x in self.regressors]
 
     def _intercept_coordinate(self, initial: float) -> Coordinate:
+        # A persistent series' sample variance says little about ω, so its prior must be wide.
+        mu, sigma = (-4, 2.5) if initial < 0.1 else (-1, 1.5)
         return Coordinate(
             "omega",
-            Prior("LogNormal", mu=-3 if initial < 0.1 else -1, sigma=1.5),
+            Prior("LogNormal", mu=mu, sigma=sigma),
             initial,
             spread=(0.002, 0.7),
             support=POSITIVE,

@@ -74,7 +74,7 @@ def test_prior_draws_are_cut_to_the_range():
     draws = pd.DataFrame(_prior_draws(model, 500, 1), columns=model.prior_table().index)
     assert stats.kstest(draws["persistence"], stats.truncnorm(-10, 0, 1, 0.1).cdf).pvalue > 0.01
     excess = draws["nu"] - np.maximum(2, 2 * draws["delta"])
-    assert stats.kstest(excess, stats.gamma(2, scale=10).cdf).pvalue > 0.01
+    assert stats.kstest(excess, stats.lognorm(1, scale=np.exp(1.7)).cdf).pvalue > 0.01
 
 
 def test_autocorrelation_is_that_of_the_chains():
