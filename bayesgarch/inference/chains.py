@@ -117,7 +117,7 @@ def sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     if ess.min() < MIN_ESS:
         doubts.append(
-            f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below {MIN_ESS}, so "
-            "intervals are noisy. Raise draws."
+            f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below {MIN_ESS}, "
+            "so intervals are noisy. Raise draws."
         )
     return doubts
