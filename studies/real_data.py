@@ -14,7 +14,7 @@ import bayesgarch as bg
 
 ROOT = Path(__file__).parents[1]
 MODEL = bg.Model(bg.GJR(), innovations=bg.StudentT())
-METHODS = ["simulation", "bootstrap", "refit-bootstrap", "posterior"]
+METHODS = ["asymptotic", "bootstrap", "refit-bootstrap", "posterior"]
 PERIODS = [("2008", "2009"), ("2020", "2021")]
 
 

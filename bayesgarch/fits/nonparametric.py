@@ -109,9 +109,8 @@ class NonparametricFit(Fit):
     def _run_ahead(self, request: Request, surface: Surface, shocks: Array) -> Forecast:
         returns, variance = surface.simulate(self._series.to_numpy(), shocks)
         origin, mean = self._series.index[-1], np.zeros(request.shape)
-        return Forecast(
-            request.method, origin, request.seed, returns, variance, mean, self.warnings
-        )
+        made_by: dict[str, Any] = {"warnings": self.warnings, "specification": repr(self.model)}
+        return Forecast(request.method, origin, request.seed, returns, variance, mean, **made_by)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -308,7 +308,7 @@ class PosteriorFit(ParametricFit):
             innovations = law_innovations(self._sample.spec, p, request.shape, rng)
         else:
             innovations = own_residual_innovations(self._sample, p, request.horizon, rng)
-        return run_ahead(request, self._sample, p, state, innovations, regressors, self.warnings)
+        return run_ahead(request, self._sample, p, state, innovations, regressors, self)
 
     def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
         """Give the posterior mean of each draw's `QMLFit.expected_variance`."""

@@ -16,6 +16,7 @@ from bayesgarch.display import Summary
 from bayesgarch.engine.kernel import Filtered
 from bayesgarch.errors import DataError, SpecificationError, warn
 from bayesgarch.fits.base import ParametricFit
+from bayesgarch.forecast.asymptotic import NormalApproximation
 from bayesgarch.forecast.bootstrap import (
     REFITTING_METHODS,
     ParameterBootstrap,
@@ -261,10 +262,11 @@ class QMLFit(ParametricFit):
         ----------
         horizon : int
             The number of days.
-        method : {"bootstrap", "simulation", "refit-bootstrap", "block-bootstrap"}
+        method : {"bootstrap", "simulation", "asymptotic", "refit-bootstrap", "block-bootstrap"}
             The first two take the parameters as known: the bootstrap of Choi et al. (2021)
             resamples the centred standardised residuals, and the simulation draws from the fitted
-            law. The other two add the error in the estimates; see `bootstrap`.
+            law. The others add the error in the estimates: the asymptotic method by draws from
+            their normal law, with the sandwich covariance, and the last two as in `bootstrap`.
         draws : int, optional
             The number of paths, 4,000 by default.
         seed : int, optional
@@ -274,7 +276,9 @@ class QMLFit(ParametricFit):
             For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
             ``checkpoint`` and ``progress``, as for `bootstrap`.
         """
-        check_choice("method", method, ("bootstrap", "simulation", *REFITTING_METHODS))
+        check_choice(
+            "method", method, ("bootstrap", "simulation", "asymptotic", *REFITTING_METHODS)
+        )
         request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
         if method not in REFITTING_METHODS:
             if refitting:
@@ -282,7 +286,8 @@ class QMLFit(ParametricFit):
                     f"method={method!r} does not take {list(refitting)}. Leave that out, or use "
                     f"one of {REFITTING_METHODS}."
                 )
-            return self._ahead(request, self._last_states, regressors)
+            source = NormalApproximation.of(self, request.seed) if method == "asymptotic" else self
+            return source._ahead(request, source._last_states, regressors)
         # A mistake in the regressors should show before the refits, not after.
         future_columns(self._sample.spec, regressors, request.horizon)
         replicates = self.bootstrap(method, seed=seed, **refitting)
@@ -295,7 +300,7 @@ class QMLFit(ParametricFit):
             innovations = resampled(self._standardised(), request.shape, rng)
         else:
             innovations = law_innovations(self._sample.spec, p, request.shape, rng)
-        return run_ahead(request, self._sample, p, states, innovations, regressors, self.warnings)
+        return run_ahead(request, self._sample, p, states, innovations, regressors, self)
 
     def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
         """Give the expected variance of each day ahead, in closed form.

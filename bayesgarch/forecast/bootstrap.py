@@ -173,8 +173,8 @@ class ParameterBootstrap(Displayed):
         rng = np.random.default_rng(request.seed)
         innovations = resampled(self.fit._standardised(), request.shape, rng)
         p, state = self._coefficients[chosen], states[chosen]
-        paths = run_ahead(request, self._sample, p, state, innovations, regressors, self.warnings)
-        return replace(paths, notes=self._losses)
+        paths = run_ahead(request, self._sample, p, state, innovations, regressors, self.fit)
+        return replace(paths, warnings=self.warnings, notes=self._losses)
 
 
 def check_refitting(

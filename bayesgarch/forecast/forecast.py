@@ -39,6 +39,8 @@ class Forecast(Displayed):
         What is doubtful about it, or about the fit behind it.
     notes : tuple of str
         What is worth knowing but sound, such as a few failed refits.
+    specification : str or None
+        The model that made it, as text, with any priors of your own.
     """
 
     method: str
@@ -52,6 +54,7 @@ class Forecast(Displayed):
     # Whether the model's expected variance is infinite from the second step on.
     _infinite_variance: bool = False
     notes: tuple[str, ...] = ()
+    specification: str | None = None
 
     def __post_init__(self) -> None:
         for array in (self._returns, self._variance, self._mean):

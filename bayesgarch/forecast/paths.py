@@ -1,7 +1,7 @@
 """Running a model forward from the end of a sample, and the innovations that drive it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,10 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.limits import check_cells, check_count, resolve_seed
+
+if TYPE_CHECKING:
+    from bayesgarch.fits.posterior import PosteriorFit
+    from bayesgarch.fits.qml import QMLFit
 
 DRAWS = 4000
 _CELLS_AT_ONCE = 2_000_000
@@ -96,9 +100,12 @@ def run_ahead(
     state: np.ndarray,
     innovations: np.ndarray,
     regressors: Any = None,
-    warnings: tuple[str, ...] = (),
+    source: "QMLFit | PosteriorFit | None" = None,
 ) -> Forecast:
-    """Simulate from the sample's end: one row of coefficients and state, or a row for each path."""
+    """Simulate from the sample's end: one row of coefficients and state, or a row for each path.
+
+    The forecast takes over the model's description and the warnings of its `source`.
+    """
     spec = sample.spec
     columns = future_columns(spec, regressors, request.horizon)
     paths = kernel_for(spec).simulate(coefficients, sample.constants, state, columns, innovations)
@@ -110,8 +117,9 @@ def run_ahead(
         paths.returns,
         paths.variance,
         paths.mean,
-        warnings,
+        () if source is None else source.warnings,
         has_infinite_variance(spec, coefficients),
+        specification=None if source is None else repr(source.model),
     )
 
 

@@ -10,12 +10,12 @@ from bayesgarch.forecast.parameters import compare_parameters
 from bayesgarch.plots.densities import plot_densities
 from bayesgarch.plots.parameters import plot_parameters
 
-POINT = ["simulation", "bootstrap", "refit-bootstrap", "block-bootstrap"]
+POINT = ["simulation", "bootstrap", "refit-bootstrap", "block-bootstrap", "asymptotic"]
 METHODS = [*POINT, "posterior", "posterior-residuals"]
 
 
 def forecast(fit, method, horizon=3, seed=1):
-    options = {"replicates": 100} if method in POINT[2:] else {}
+    options = {"replicates": 100} if "-bootstrap" in method else {}
     return fit.forecast(horizon, method=method, seed=seed, **options)
 
 
@@ -32,6 +32,7 @@ def fit(method, garch, garch_posterior):
 def test_a_forecast_is_labelled_and_repeats_from_its_seed(djia, fit, method):
     first = forecast(fit, method, seed=None)
     assert (first.method, first.origin) == (method, djia.index[-1])
+    assert first.specification == repr(bg.Model())
     assert first.returns["horizon"].values.tolist() == [1, 2, 3]
     np.testing.assert_array_equal(forecast(fit, method, seed=first.seed).returns, first.returns)
 
@@ -75,7 +76,7 @@ def test_a_multi_day_var_comes_from_cumulative_paths(garch):
 def test_every_ready_model_forecasts_at_horizons_1_2_and_10(djia, name):
     fit = bg.Model.from_name(name).fit(djia)
     for horizon in (1, 2, 10):
-        for paths in (forecast(fit, one, horizon) for one in POINT[: 4 if fit.n_params else 2]):
+        for paths in (forecast(fit, one, horizon) for one in POINT[: 5 if fit.n_params else 2]):
             assert paths.variance.shape == (4000, horizon)
             assert (paths.interval(of="variance") > 0).all(axis=None)
     known = forecast(fit, "simulation").mean("variance")[1]

@@ -9,7 +9,8 @@ import numpy as np
 from bayesgarch.errors import DataError, SpecificationError
 
 POSTERIOR_METHODS = ("posterior", "posterior-residuals")
-METHODS = ("simulation", "bootstrap", "refit-bootstrap", "block-bootstrap", *POSTERIOR_METHODS)
+_QML_METHODS = ("simulation", "bootstrap", "asymptotic", "refit-bootstrap", "block-bootstrap")
+METHODS = (*_QML_METHODS, *POSTERIOR_METHODS)
 PROTOCOLS = ("out-of-sample", "in-sample")
 # About how many origins make a task. Each task starts with a fresh estimate, which for a posterior
 # is a run of the sampler, so these numbers are part of what a seed means.

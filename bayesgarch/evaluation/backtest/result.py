@@ -39,6 +39,8 @@ class Backtest(Displayed):
         The seed that repeats this backtest.
     notes, warnings : tuple of str
         What is worth knowing, and what is doubtful or was left out.
+    specifications : dict
+        Each model as text, with any priors of your own, by its name or as ``"model"``.
     """
 
     _forecasts: pd.DataFrame
@@ -51,6 +53,7 @@ class Backtest(Displayed):
     seed: int
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    specifications: dict[str, str]
 
     @property
     def forecasts(self) -> pd.DataFrame:

@@ -147,7 +147,7 @@ def backtest(
         )
     )
     finished = {key: [next(results) for _ in stretches] for key, stretches in walks.items()}
-    result = _gather(plan, walks, finished, failures)
+    result = _gather(plan, models, walks, finished, failures)
     warn(*result.warnings)
     return result
 
@@ -184,7 +184,9 @@ def _require_support(plan: Plan, model: Any, method: str) -> None:
     if not isinstance(model, Model):
         if plan.protocol == "in-sample":
             raise SpecificationError(f"The in-sample protocol is for a Model, not {kind}.")
-        if method in REFITTING_METHODS or (sampling and not hasattr(model, "sample")):
+        if method in ("asymptotic", *REFITTING_METHODS) or (
+            sampling and not hasattr(model, "sample")
+        ):
             raise SpecificationError(f"{kind} has no method {method!r}. Use 'bootstrap'.")
     if sampling:
         try:
@@ -254,6 +256,7 @@ def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> str:
 
 def _gather(
     plan: Plan,
+    models: dict[Any, Any],
     walks: dict[_Key, list[Walk]],
     finished: dict[_Key, list[Any]],
     failures: dict[_Key, str],
@@ -293,6 +296,7 @@ def _gather(
         plan.seed,
         tuple(notes),
         (*lost, *doubts),
+        {"model" if name is None else name: repr(model) for name, model in models.items()},
     )
 
 

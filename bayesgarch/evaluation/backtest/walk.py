@@ -17,10 +17,13 @@ from bayesgarch.errors import DataError, FitWarning, SpecificationError
 from bayesgarch.evaluation.backtest.plan import POSTERIOR_METHODS, Plan
 from bayesgarch.evaluation.backtest.scoring import LogDensity, score
 from bayesgarch.fits.posterior import PosteriorFit
+from bayesgarch.forecast.asymptotic import NormalApproximation
 from bayesgarch.forecast.bootstrap import REFITTING_METHODS
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import Request, law_shape, spread_over
 from bayesgarch.model import Model
+
+_FROM_A_LAW = ("simulation", "asymptotic", "posterior")
 
 
 class _Stop(NamedTuple):
@@ -81,7 +84,7 @@ class Walk:
 
     def _law(self, fit: Any) -> LogDensity | None:
         """Give the density of the innovations, where the method draws them from a law."""
-        if not (isinstance(self.model, Model) and self.method in ("simulation", "posterior")):
+        if not (isinstance(self.model, Model) and self.method in _FROM_A_LAW):
             return None
         p = fit._coefficients[spread_over(len(fit._coefficients), self.plan.draws)]
         return partial(self.model.innovations.logpdf, **law_shape(self.model._spec, p))
@@ -98,6 +101,8 @@ class Walk:
         options = {name: value for name, value in quiet.items() if name in taken}
         options |= {**(plan.sampler if sampling else {}), **self._regressors(days)}
         fit = estimator(self.returns.iloc[days], **options)
+        if self.method == "asymptotic":
+            return NormalApproximation.of(fit, seed)
         if self.method not in REFITTING_METHODS:
             return fit
         block_size = plan.block_size if self.method == "block-bootstrap" else None
@@ -137,6 +142,8 @@ class Walk:
 
 
 def _forecast(fit: Any, request: Request, **regressors: Any) -> Forecast:
+    if isinstance(fit, NormalApproximation):
+        return _forecast_from(fit, fit._last_states, request, **regressors)
     method = {} if request.method in REFITTING_METHODS else {"method": request.method}
     options = {"draws": request.draws, "seed": request.seed, **method, **regressors}
     return fit.forecast(request.horizon, **options)

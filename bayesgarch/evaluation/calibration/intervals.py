@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.specification import Specification
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import DataError
 from bayesgarch.fits.qml import QMLFit
+from bayesgarch.forecast.asymptotic import normal_draws
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import (
     Request,
@@ -27,8 +25,6 @@ from bayesgarch.model import Model
 
 METHODS = ("asymptotic", "bootstrap", "refit-bootstrap", "posterior")
 VAR_PROBABILITY = 0.01
-# Normal draws made for each one that is needed, since some fall outside the model's range.
-_SPARE_DRAWS = 5
 
 
 class Intervals(NamedTuple):
@@ -65,7 +61,7 @@ class Estimators:
     def asymptotic(self, fit: QMLFit, seed: int) -> Intervals:
         """Wald intervals, and forecasts from the estimate's normal law with sandwich covariance."""
         rng, sample = np.random.default_rng(seed), fit._sample
-        p = _normal_draws(fit, self.settings.chains * self.settings.draws, rng)
+        p = normal_draws(fit, self.settings.chains * self.settings.draws, rng)
         ahead = self._under_law(sample, p, fit._kernel.filter(p, sample).state, seed + 1)
         return Intervals(_by_name(fit.interval(self.level)) | ahead)
 
@@ -121,32 +117,3 @@ def _by_name(table: pd.DataFrame) -> dict[str, np.ndarray]:
 
 def _residual_quantile(rows: np.ndarray) -> np.ndarray:
     return np.quantile(rows, VAR_PROBABILITY, axis=1, keepdims=True, method="weibull")
-
-
-def _normal_draws(fit: QMLFit, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw coefficients inside the model's range. A parameter without a variance is held."""
-    spec, covariance = fit._sample.spec, np.nan_to_num(fit.covariance().to_numpy())
-    # On the correlation scale, so that the parameters' units do not matter.
-    scale = np.sqrt(np.abs(np.diag(covariance)))
-    correlation = covariance / np.outer(*[np.where(scale > 0, scale, 1)] * 2)
-    normal = rng.multivariate_normal(
-        np.zeros(len(scale)), correlation, _SPARE_DRAWS * count, check_valid="ignore"
-    )
-    values = dict(zip(fit.params.index, (fit.params.to_numpy() + scale * normal).T, strict=True))
-    p = evaluate(Specification.from_parameters, spec, values | spec.fixed())
-    inside = np.all([np.isfinite(one) for one in p.values()], axis=0)
-    for slack in evaluate(Specification.slacks, spec, p).values():
-        inside &= slack >= 0
-    for name, (lower, upper) in spec.innovations._shapes.items():
-        inside &= (lower < p[name]) & (p[name] < upper)
-    if spec.innovations._power_tails:
-        inside &= p["nu"] > p.get("power", 2.0)
-    for c in spec.coordinates:
-        if c.name in values:
-            lower, upper = c.unit_proof_support
-            inside &= (lower <= values[c.name]) & (values[c.name] <= upper)
-    if spec.variance.persistence == "stationary":
-        inside &= evaluate(Specification.persistence, spec, p) < 1
-    if inside.sum() < 2:
-        raise DataError("The estimate's normal law lies almost wholly outside the model's range.")
-    return np.stack(list(p.values()), axis=1)[inside][:count]

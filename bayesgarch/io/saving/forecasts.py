@@ -21,6 +21,7 @@ _LISTS = ("levels", "notes", "warnings")
 def pack_forecast(forecast: Forecast) -> Contents:
     """Lay out a forecast."""
     facts = {name: getattr(forecast, name) for name in ("method", "seed", "warnings", "notes")}
+    facts["specification"] = forecast.specification
     facts["origin"] = pack_label(forecast.origin)
     facts["infinite_variance"] = forecast._infinite_variance
     paths = {name: (_DIMS, getattr(forecast, f"_{name}")) for name in _PATHS}
@@ -42,13 +43,14 @@ def unpack_forecast(contents: Contents) -> Forecast:
         warnings=tuple(facts["warnings"]),
         _infinite_variance=facts["infinite_variance"],
         notes=tuple(facts["notes"]),
+        specification=facts.get("specification"),
     )
 
 
 def pack_backtest(test: "Backtest") -> Contents:
     """Lay out a backtest."""
     return Contents(
-        {name: getattr(test, name) for name in _SETTINGS + _LISTS},
+        {name: getattr(test, name) for name in (*_SETTINGS, *_LISTS, "specifications")},
         {"forecasts": pack_table(test._forecasts), "failures": pack_table(test._failures)},
     )
 
@@ -60,4 +62,6 @@ def unpack_backtest(contents: Contents) -> "Backtest":
     facts = {name: contents.facts[name] for name in _SETTINGS}
     facts |= {name: tuple(contents.facts[name]) for name in _LISTS}
     forecasts, failures = (unpack_table(contents.groups[n]) for n in ("forecasts", "failures"))
-    return Backtest(forecasts, failures, **facts)
+    return Backtest(
+        forecasts, failures, **facts, specifications=contents.facts.get("specifications", {})
+    )

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.evaluation.calibration.intervals import Estimators, _normal_draws
+from bayesgarch.evaluation.calibration.intervals import Estimators
 from bayesgarch.evaluation.calibration.replications import divergence_doubts, seeds_of
 from bayesgarch.inference.chains import Settings
 
@@ -74,23 +74,6 @@ def test_the_summary_is_plain_arithmetic(study):
     assert found["mc_error"] == pytest.approx(np.sqrt(share * (1 - share) / 29))
     score = rows["upper"] - rows["lower"] + 40 * miss
     assert found["interval_score"] == pytest.approx(score.mean())
-
-
-def test_normal_draws_have_the_sandwich_covariance():
-    fit = MODEL.fit(MODEL.simulate(TRUTH, 20_000, seed=1)["return"] / 100)
-    draws = _normal_draws(fit, 5000, np.random.default_rng(1))[:, [0, 1, 2, 4]]
-    errors = fit.std_errors().to_numpy()
-    np.testing.assert_allclose((draws.mean(axis=0) - fit.params) / errors, 0, atol=0.05)
-    ratio = (np.cov(draws.T) - fit.covariance()) / np.outer(errors, errors)
-    np.testing.assert_allclose(ratio, 0, atol=0.06)
-
-
-def test_normal_draws_stay_in_range():
-    fit = MODEL.fit(MODEL.simulate(TRUTH, 300, seed=1)["return"])
-    assert fit.interval(0.999)["lower"].drop("mu").min() < 0
-    _, omega, alpha, _, beta = _normal_draws(fit, 2000, np.random.default_rng(1)).T
-    assert min(omega.min(), alpha.min(), beta.min()) >= 0
-    assert (alpha + beta).max() < 1
 
 
 def test_heavy_tails_defeat_a_normal_law_but_not_the_residuals():

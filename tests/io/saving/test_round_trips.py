@@ -184,6 +184,11 @@ def test_a_backtest(returns, reloaded, several):
     assert_frame_equal(loaded.forecasts, test.forecasts, check_exact=True)
     assert_frame_equal(loaded.failures, test.failures)
     assert len(loaded.failures) == 2 * several
+    assert loaded.specifications == {"model": repr(bg.Model())}
+
+
+def test_a_forecast_names_its_model(qml, reloaded):
+    assert reloaded(qml.forecast(draws=10, seed=1)).specification == repr(qml.model)
 
 
 def test_a_new_process_gives_the_same_summaries_and_forecasts(qml, posterior, tmp_path):
