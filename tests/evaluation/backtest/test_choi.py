@@ -6,8 +6,11 @@ import bayesgarch as bg
 from bayesgarch.evaluation.backtest import backtest
 
 
-def in_sample(returns, variance, nu, days, horizons=1):
-    law = bg.Normal() if nu is None else bg.StudentT(nu=nu)
+def law_with(nu):
+    return bg.Normal() if nu is None else bg.StudentT(nu=nu)
+
+
+def in_sample(returns, variance, law, days, horizons=1):
     model = bg.Model(variance, innovations=law, start="sample")
     options = {"test_size": days, "horizons": horizons, "draws": 3000, "seed": 1}
     return backtest(model, returns, protocol="in-sample", **options).summary().loc["bootstrap"]
@@ -34,11 +37,27 @@ def assert_within_days(found, printed, days, slack):
     ],
 )
 def test_tables_2_and_3(djia, variance, nu, inside_95, inside_99, mse, mad):
-    row = in_sample(djia, variance, nu, 300).loc[1]
+    row = in_sample(djia, variance, law_with(nu), 300).loc[1]
     assert_within_days(row["coverage_95"], inside_95, 300, 3)
     assert_within_days(row["coverage_99"], inside_99, 300, 3)
     assert row["mse"] == pytest.approx(mse, abs=0.003)
     assert row["mad"] == pytest.approx(mad, abs=0.003)
+
+
+# Table 2's TGARCH-t(8) and Table 3's rows for these models do not reproduce: see docs/forecasts.md.
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("variance", "law", "inside_95"),
+    [
+        (bg.TGARCH(), bg.Normal(), 96.0),
+        (bg.IGARCH(), bg.Normal(), 96.0),
+        (bg.IGARCH(), bg.StudentT(), 96.3),
+    ],
+)
+def test_the_rivals_in_table_2(djia, variance, law, inside_95):
+    row = in_sample(djia, variance, law, 300).loc[1]
+    assert_within_days(row["coverage_95"], inside_95, 300, 3)
+    assert_within_days(row["coverage_99"], 98.7, 300, 3)
 
 
 # Tables 6 and 8 print 90-93.5% for ν = 5, 8 and 10, which mixing the t of unit scale with that of
@@ -59,7 +78,9 @@ def test_tables_2_and_3(djia, variance, nu, inside_95, inside_99, mse, mad):
     ],
 )
 def test_tables_6_to_9(delta, nu, inside, table_7, table_9):
-    table = in_sample(bg.datasets.djia("2015", "2017"), integrated(delta), nu, 200, [1, 2])
+    table = in_sample(
+        bg.datasets.djia("2015", "2017"), integrated(delta), law_with(nu), 200, [1, 2]
+    )
     for horizon, (mse, mad, mape) in {1: table_7, 2: table_9}.items():
         row = table.loc[horizon]
         assert row["forecasts"] == 200
