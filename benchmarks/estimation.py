@@ -2,7 +2,7 @@
 
 import numpy as np
 from arch import arch_model
-from measure import row, side_by_side, timed
+from measure import row, side_by_side
 
 import bayesgarch as bg
 from bayesgarch.components.sample import Sample
@@ -34,15 +34,11 @@ def arch_refits(peer, fit: bg.QMLFit, replicates: int) -> None:
         model.fit(disp="off", show_warning=False, starting_values=peer.params.to_numpy())
 
 
-def nanoseconds_a_day(model: bg.Model, days: int) -> float:
-    """Time one log-likelihood with its gradient."""
+def gradients(model: bg.Model, days: int, count: int):
+    """Give a call that takes the log-likelihood and its gradient `count` times."""
     surface = Surface(Sample.check(model._spec, np.resize(RETURNS.to_numpy(), days)))
-    x, repeats = surface.space.starts[0], max(20, 2_000_000 // days)
-    return (
-        float(np.median([timed(lambda: surface.evaluate(x))[0] for _ in range(repeats)]))
-        / days
-        * 1e9
-    )
+    x = surface.space.starts[0]
+    return lambda: [surface.evaluate(x) for _ in range(count)]
 
 
 def main() -> None:
@@ -68,8 +64,9 @@ def main() -> None:
         31,
     )
     free = bg.Model.from_name("di_tgarch_free")
-    for name, model in [("GJR-t", MODELS["GJR-t"][0]), ("δI-TGARCH-t", free)]:
-        row(f"Likelihood and gradient, a day, {name}", f"{nanoseconds_a_day(model, 10_060):.1f} ns")
+    pair = (gradients(model, 10_000, 100) for model in (MODELS["GJR-t"][0], free))
+    for name, seconds in zip(["GJR-t", "δI-TGARCH-t"], side_by_side(*pair, 101), strict=True):
+        row(f"Likelihood and gradient, a day, {name}", f"{seconds * 1e9 / (100 * 10_000):.1f} ns")
     for days in (1_006, 10_000):
-        ratio = 100 * nanoseconds_a_day(free, 100 * days) / nanoseconds_a_day(free, days)
-        row(f"Time a gradient, {100 * days:,} days over {days:,}", f"{ratio:.0f} ×")
+        long, short = side_by_side(gradients(free, 100 * days, 1), gradients(free, days, 100), 101)
+        row(f"Time a gradient, {100 * days:,} days over {days:,}", f"{100 * long / short:.0f} ×")

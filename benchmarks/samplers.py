@@ -24,17 +24,8 @@ RETURNS = bg.datasets.djia()
 TUNE, DRAWS, CHAINS = 500, 1000, 4
 
 
-def speed(run, repeats: int) -> tuple[float, dict[str, np.ndarray]]:
-    """Give the median of the smallest bulk ESS over the wall time, and the last run's draws."""
-    rates = []
-    for seed in range(repeats):
-        seconds, draws = timed(lambda seed=seed: run(seed))
-        rates.append(min(array_stats.ess(values) for values in draws.values()) / seconds)
-    return float(np.median(rates)), draws
-
-
-def ours(model: bg.Model, returns, engine: str = "kernel", repeats: int = 9):
-    """Time our sampler, up to the named draws. Like the peers, it computes no R-hat meanwhile."""
+def ours(model: bg.Model, returns, engine: str = "kernel"):
+    """Compile our sampler. Like the peers, a run gives the named draws and computes no R-hat."""
     sample = Sample.check(model._spec, returns)
 
     def run(seed: int, draws: int = DRAWS, tune: int = TUNE) -> dict[str, np.ndarray]:
@@ -44,26 +35,35 @@ def ours(model: bg.Model, returns, engine: str = "kernel", repeats: int = 9):
         return {name.removesuffix("[1]"): variables[name] for name in model.parameter_names}
 
     run(0, 10, 20)
-    return speed(run, repeats)
+    return run
 
 
-def with_stan(model: bg.Model, free_delta: bool, names: list[str]):
-    """Time Stan. It is not seeded, because it would answer a repeated seed from its cache."""
+@contextlib.contextmanager
+def quiet():
+    """Keep Stan's progress out of the table."""
+    with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+        yield
+
+
+def with_stan(model: bg.Model, free_delta: bool):
+    """Compile Stan, and time that. Runs are not seeded: it answers a repeated seed from a cache."""
     constants = Sample.check(model._spec, RETURNS).named_constants
     data = {"n": len(RETURNS), "y": RETURNS.to_numpy(), "free_delta": int(free_delta)} | constants
     program = (Path(__file__).parent / "stan" / "itgarch.stan").read_text()
 
     def run(seed: int) -> dict[str, np.ndarray]:
-        fit = built.sample(num_chains=CHAINS, num_warmup=TUNE, num_samples=DRAWS)
+        with quiet():
+            fit = built.sample(num_chains=CHAINS, num_warmup=TUNE, num_samples=DRAWS)
+        names = [name.removesuffix("[1]") for name in model.parameter_names]
         return {name: fit[name].reshape(DRAWS, CHAINS).T for name in names}
 
-    with contextlib.redirect_stderr(io.StringIO()), contextlib.redirect_stdout(io.StringIO()):
+    with quiet():
         seconds, built = timed(lambda: stan.build(program, data))
-        return *speed(run, 3), seconds
+    return run, seconds
 
 
 def with_garch11(returns):
-    """Time PyMC's own GARCH distribution under nutpie, with our priors and mass matrix."""
+    """Compile PyMC's own GARCH distribution under nutpie, with our priors and mass matrix."""
     with pm.Model() as model:
         omega = pm.LogNormal("omega", -4 + np.log(np.mean(returns**2)), 2.5)
         persistence, share = pm.Beta("persistence", 4, 1), pm.Beta("arch_share", 1.5, 6)
@@ -77,14 +77,28 @@ def with_garch11(returns):
         trace = nutpie.sample(compiled, **options, seed=seed, progress_bar=False)
         return {name: trace.posterior[name].to_numpy() for name in ("omega", "alpha", "beta")}
 
-    return speed(run, 3)
+    return run
 
 
-def report(measure: str, mine: tuple, peer: str, theirs: tuple) -> None:
-    """Print a row, having checked that both sampled the same posterior."""
-    gap = max(abs(mine[1][n].mean() - v.mean()) / v.std() for n, v in theirs[1].items())
-    assert gap < 0.2, f"{peer}'s posterior means are {gap:.2f} sd from ours"
-    row(f"ESS/s, {measure}", f"{mine[0]:,.0f}", f"{peer} {theirs[0]:,.0f}", mine[0] / theirs[0])
+def rate(run, seed: int) -> tuple[float, dict[str, np.ndarray]]:
+    """Give the smallest bulk ESS over the wall time, and the draws."""
+    seconds, draws = timed(lambda: run(seed))
+    return min(array_stats.ess(values) for values in draws.values()) / seconds, draws
+
+
+def race(measure: str, mine, peer: str, theirs, rounds: int) -> None:
+    """Print a row. The runs alternate, so that a slow spell of the machine falls on both."""
+    our_rates, their_rates = [], []
+    for turn in range(rounds):
+        speed, their_draws = rate(theirs, turn)
+        their_rates.append(speed)
+        for seed in range(3 * turn, 3 * turn + 3):
+            speed, draws = rate(mine, seed)
+            our_rates.append(speed)
+        gap = max(abs(draws[n].mean() - v.mean()) / v.std() for n, v in their_draws.items())
+        assert gap < 0.2, f"{peer}'s posterior means are {gap:.2f} sd from ours"
+    fast, slow = np.median(our_rates), np.median(their_rates)
+    row(f"ESS/s, {measure}", f"{fast:,.0f}", f"{peer} {slow:,.0f}", fast / slow)
 
 
 def main() -> None:
@@ -94,11 +108,11 @@ def main() -> None:
         variance = bg.PowerTGARCH(delta=delta, persistence="integrated")
         model = bg.Model(variance, innovations=bg.StudentT())
         mine = ours(model, RETURNS)
-        theirs = with_stan(model, delta is None, list(mine[1]))
-        report(measure, mine, "Stan", theirs)
-        report(measure, mine, "scan", ours(model, RETURNS, "scan", repeats=1))
+        theirs, seconds = with_stan(model, delta is None)
         if delta:
-            row("Stan's compilation (near 0 if it is cached)", "", f"{theirs[2]:.0f} s")
+            row("Stan's compilation (near 0 if it is cached)", "", f"{seconds:.0f} s")
+        race(measure, mine, "Stan", theirs, 5)
+        race(measure, mine, "scan", ours(model, RETURNS, "scan"), 1)
     centred = (RETURNS - RETURNS.mean()).to_numpy()
     mine = ours(bg.Model(mean=bg.Zero(), start=1.0), centred)
-    report("normal GARCH(1,1)", mine, "`pm.GARCH11`", with_garch11(centred))
+    race("normal GARCH(1,1)", mine, "`pm.GARCH11`", with_garch11(centred), 7)
