@@ -149,7 +149,8 @@ class Loop:
         for stage in stages:
             own = {state.value for state in stage.updates}
             ahead = _independent_parts(stage.updates.values(), own)
-            passes.append(_Pass([n for n in ahead if not n.variables.isdisjoint(changing)]))
+            daily = [node for node in ahead if not node.variables.isdisjoint(changing)]
+            passes += [_Pass(roots) for roots in [*_slow_steps(daily, changing), daily]]
             extra = [node for targets in stage.optional.values() for node in targets.values()]
             stage.roots = [*stage.updates.values(), *extra]
             passes.append(stage)
@@ -170,6 +171,21 @@ class Loop:
                 with out.block(f"if {condition}:"):
                     out.store(targets, targets.values())
             out.store((state.value for state in one.updates), one.updates.values())
+
+
+def _slow_steps(roots: list[Node], changing: frozenset[str]) -> list[list[Node]]:
+    """Group the logs and exponentials under `roots`, so that none needs another of its group.
+
+    In one loop a chain of them is too long for the processor to overlap with the next days'.
+    """
+    depth: dict[Node, int] = {}
+    groups: dict[int, list[Node]] = {}
+    for node in in_order(roots):
+        depth[node] = max((depth[arg] for arg in node.args), default=0)
+        if node.op in ("log", "exp") and not (node.variables.isdisjoint(changing) or node.length):
+            depth[node] += 1
+            groups.setdefault(depth[node], []).append(node)
+    return [groups[level] for level in sorted(groups)]
 
 
 def _independent_parts(roots: Iterable[Node], states: set[str]) -> list[Node]:
