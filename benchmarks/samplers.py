@@ -1,7 +1,7 @@
 """Effective draws a second, beside Stan, ``pm.GARCH11`` and our own scan engine.
 
 All run 4 chains of 500 + 1,000 draws on the same data, model and priors, each at its own default
-step size target. Compilation is timed apart. A row is the median of several runs.
+step size target unless the row says otherwise. Compilation is timed apart. Rates are medians.
 """
 
 import contextlib
@@ -24,14 +24,12 @@ RETURNS = bg.datasets.djia()
 TUNE, DRAWS, CHAINS = 500, 1000, 4
 
 
-def ours(model: bg.Model, returns, engine: str = "kernel"):
+def ours(model: bg.Model, returns, **options):
     """Compile our sampler. Like the peers, a run gives the named draws and computes no R-hat."""
     sample = Sample.check(model._spec, returns)
 
     def run(seed: int, draws: int = DRAWS, tune: int = TUNE) -> dict[str, np.ndarray]:
-        variables = model._sample(
-            sample, Settings(seed, draws, tune, CHAINS, engine=engine)
-        )._variables
+        variables = model._sample(sample, Settings(seed, draws, tune, CHAINS, **options))._variables
         return {name.removesuffix("[1]"): variables[name] for name in model.parameter_names}
 
     run(0, 10, 20)
@@ -112,7 +110,9 @@ def main() -> None:
         if delta:
             row("Stan's compilation (near 0 if it is cached)", "", f"{seconds:.0f} s")
         race(measure, mine, "Stan", theirs, 5)
-        race(measure, mine, "scan", ours(model, RETURNS, "scan"), 1)
+        race(measure, mine, "scan", ours(model, RETURNS, engine="scan"), 1)
     centred = (RETURNS - RETURNS.mean()).to_numpy()
-    mine = ours(bg.Model(mean=bg.Zero(), start=1.0), centred)
-    race("normal GARCH(1,1)", mine, "`pm.GARCH11`", with_garch11(centred), 7)
+    model, theirs = bg.Model(mean=bg.Zero(), start=1.0), with_garch11(centred)
+    race("normal GARCH(1,1)", ours(model, centred), "`pm.GARCH11`", theirs, 7)
+    alike = ours(model, centred, target_accept=0.8)
+    race("the same, at the peer's `target_accept=0.8`", alike, "`pm.GARCH11`", theirs, 7)
