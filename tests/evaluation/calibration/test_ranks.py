@@ -71,7 +71,7 @@ def test_the_verdict_follows_the_ranks(right):
 def test_prior_draws_are_cut_to_the_range():
     priors = PRIORS | {"persistence": bg.Prior("Normal", mu=1, sigma=0.1)}
     model = bg.Model(bg.PowerGARCH(), innovations=bg.StudentT(), start=1.0, priors=priors)
-    draws = pd.DataFrame(_prior_draws(model, 500, 1), columns=model.prior_table().index)
+    draws = pd.DataFrame(_prior_draws(model, 5000, 1), columns=model.prior_table().index)
     assert stats.kstest(draws["persistence"], stats.truncnorm(-10, 0, 1, 0.1).cdf).pvalue > 0.01
     excess = draws["nu"] - np.maximum(2, 2 * draws["delta"])
     assert stats.kstest(excess, stats.lognorm(1, scale=np.exp(1.7)).cdf).pvalue > 0.01
