@@ -236,11 +236,11 @@ def test_scan_gives_the_same_posterior_and_is_reused(name):
     on_scan = model.sample(DJIA, draws=500, seed=2, engine="scan")
     assert_same_posterior(on_scan.summary(), model.sample(DJIA, seed=1).summary())
     compiled, shorter = dict(nuts._PYMC_COMPILED), DJIA[:300] / 100
-    on_scan = model.sample(shorter, draws=500, seed=2, engine="scan")
+    # On 300 days ν has a long tail, so its sd needs more draws.
+    on_scan = model.sample(shorter, draws=2000, seed=2, engine="scan")
     assert compiled == nuts._PYMC_COMPILED
-    assert_same_posterior(
-        *(p.summary().drop("omega") for p in (on_scan, model.sample(shorter, seed=1)))
-    )
+    on_kernel = model.sample(shorter, draws=5000, seed=1)
+    assert_same_posterior(*(p.summary().drop("omega") for p in (on_scan, on_kernel)))
 
 
 @pytest.mark.slow

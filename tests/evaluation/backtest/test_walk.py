@@ -32,6 +32,9 @@ def test_later_data_change_no_forecast(djia, method, window):
     # This start averages the whole sample, so it would carry later data into every variance.
     model = bg.Model.from_name("di_tgarch")
     options = {"replicates": 20} if "-bootstrap" in method else {}
+    if window and method.startswith("posterior"):
+        # Reweighting so short a window leaves the default draws under 400 effective ones.
+        options = {"sampler": {"draws": 2000}}
     assert_blind_to_later_data(
         model, djia[-500:], methods=method, window=window, refit_every=2, draws=400, **options
     )
