@@ -43,6 +43,18 @@ def test_an_own_equation_gets_the_kernel(unit):
     assert_behaves_as_garch(model.fit(unit * RETURNS))
 
 
+def test_a_forecast_names_the_priors_on_an_own_parameter():
+    class Informed(OwnGARCH):
+        prior = bg.Prior("Beta", alpha=40, beta=7)
+        parameters = (
+            *OwnGARCH.parameters[:2],
+            dataclasses.replace(OwnGARCH.parameters[2], prior=prior),
+        )
+
+    text = bg.Model(Informed()).fit(RETURNS).forecast(seed=1).specification
+    assert f"'beta': {Informed.prior!r}" in text
+
+
 def test_an_own_equation_is_sampled():
     model = bg.Model(OwnGARCH())
     posterior, qml = model.sample(RETURNS, seed=1), model.fit(RETURNS)

@@ -123,6 +123,10 @@ class VarianceEquation(Variance):
     def _arguments(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_trace"}
 
+    def __repr__(self) -> str:
+        priors = {p.name: p.prior for p in self.parameters if getattr(p, "prior", None) is not None}
+        return super().__repr__() + (f" with the priors {priors}" if priors else "")
+
     def _frozen(self) -> "VarianceEquation":
         """Call `step` once and keep its graph, since it may read attributes or globals."""
         if self.regressors or self.persistence is not None:
