@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.forecast.asymptotic import normal_draws
+from bayesgarch.inference.normal_law import normal_draws
+from tests.catalogue import FREE_POWER
 
 MODEL = bg.Model()
 TRUTH = {"mu": 0.05, "omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75}
@@ -12,7 +14,7 @@ TRUTH = {"mu": 0.05, "omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75}
 
 def test_normal_draws_have_the_sandwich_covariance():
     fit = MODEL.fit(MODEL.simulate(TRUTH, 20_000, seed=1)["return"] / 100)
-    draws = normal_draws(fit, 5000, np.random.default_rng(1))[:, [0, 1, 2, 4]]
+    draws = normal_draws(fit, 5000, np.random.default_rng(1)).coefficients[:, [0, 1, 2, 4]]
     errors = fit.std_errors().to_numpy()
     np.testing.assert_allclose((draws.mean(axis=0) - fit.params) / errors, 0, atol=0.05)
     ratio = (np.cov(draws.T) - fit.covariance()) / np.outer(errors, errors)
@@ -22,7 +24,7 @@ def test_normal_draws_have_the_sandwich_covariance():
 def test_normal_draws_stay_in_range():
     fit = MODEL.fit(MODEL.simulate(TRUTH, 300, seed=1)["return"])
     assert fit.interval(0.999)["lower"].drop("mu").min() < 0
-    _, omega, alpha, _, beta = normal_draws(fit, 2000, np.random.default_rng(1)).T
+    _, omega, alpha, _, beta = normal_draws(fit, 2000, np.random.default_rng(1)).coefficients.T
     assert min(omega.min(), alpha.min(), beta.min()) >= 0
     assert (alpha + beta).max() < 1
 
@@ -59,6 +61,80 @@ def test_a_persistence_on_its_bound_still_gives_an_interval():
     lower, upper = forecast.interval(of="variance").loc[1]
     assert lower < fit.expected_variance()[1] < upper
     assert "persistence" in forecast.notes[0]
+
+
+@pytest.mark.parametrize(
+    "model", [FREE_POWER, bg.Model(bg.EGARCH(), innovations=bg.GED())], ids=["power", "egarch"]
+)
+def test_the_forecast_does_not_depend_on_units(djia, model):
+    percent, decimal = (
+        model.fit(unit * djia).forecast(3, method="asymptotic", seed=1).variance / unit**2
+        for unit in (1, 0.01)
+    )
+    np.testing.assert_allclose(decimal, percent, rtol=1e-3)
+
+
+def draws_by_name(fit):
+    draws = normal_draws(fit, 200, np.random.default_rng(1)).coefficients
+    return dict(zip(fit.model._spec.names.coefficients, draws.T, strict=True))
+
+
+def test_every_draw_of_an_integrated_nagarch_is_integrated(djia):
+    p = draws_by_name(bg.Model(bg.NAGARCH(persistence="integrated")).fit(djia))
+    assert p["theta"].std() > 0.1
+    np.testing.assert_allclose((1 + p["theta"] ** 2) * p["alpha[1]"] + p["beta[1]"], 1, atol=1e-12)
+
+
+def test_every_draw_is_integrated_when_delta_and_nu_are_estimated(djia):
+    p = draws_by_name(FREE_POWER.fit(djia))
+    for i in range(5):
+        nu, power = p["nu"][i], p["power"][i]
+        law = stats.t(nu, scale=np.sqrt(1 - 2 / nu))
+        kappa = law.expect(lambda e, power=power: e**power, lb=0)
+        slopes = p["alpha_pos[1]"][i] + p["alpha_neg[1]"][i]
+        assert kappa * slopes + p["beta[1]"][i] == pytest.approx(1, abs=1e-7)
+
+
+def test_a_bound_on_the_sum_of_alpha_and_gamma_is_held_as_a_sum():
+    # Turning the returns over moves the threshold model's bound from rises to falls.
+    returns = -bg.datasets.djia("2008", "2012")
+    gjr, threshold = (bg.Model(family()).fit(returns) for family in (bg.GJR, bg.TGARCH))
+    assert gjr.at_boundary == ("gamma[1]",)
+    p = draws_by_name(gjr)
+    assert not p["alpha_neg[1]"].any()
+    error = threshold.std_errors()["alpha_pos[1]"]
+    assert p["alpha_pos[1]"].std() == pytest.approx(error, rel=0.2)
+
+
+def test_a_model_without_free_parameters_forecasts_as_its_simulation(djia):
+    fit = bg.Model(bg.EWMA(), bg.Zero()).fit(djia)
+    forecast, plain = (fit.forecast(3, method=m, seed=1) for m in ("asymptotic", "simulation"))
+    np.testing.assert_allclose(forecast.variance, plain.variance)
+    assert "no free parameter" in forecast.notes[0]
+
+
+def test_the_share_that_is_cut_is_that_of_the_normal_law():
+    fit = MODEL.fit(MODEL.simulate(TRUTH, 300, seed=1)["return"])
+    law = stats.multivariate_normal(fit.params, fit.covariance())
+    _, omega, alpha, beta = law.rvs(100_000, random_state=1).T
+    outside = np.mean((np.min([omega, alpha, beta], axis=0) < 0) | (alpha + beta >= 1))
+    assert outside > 0.02
+    cut = normal_draws(fit, 20_000, np.random.default_rng(1)).cut
+    assert cut == pytest.approx(outside, abs=0.007)
+
+
+def test_a_law_that_is_cut_in_half_warns():
+    fit = MODEL.fit(bg.datasets.djia("2003", "2003"))
+    with pytest.warns(bg.FitWarning, match=r"\d\d% of the estimate's normal law lies outside"):
+        forecast = fit.forecast(method="asymptotic", seed=1)
+    assert "off centre" in forecast.warnings[-1]
+
+
+def test_a_smaller_cut_is_noted(djia):
+    fit = bg.Model(bg.EWMA(None), bg.Zero()).fit(djia)
+    (note,) = fit.forecast(method="asymptotic", seed=1).notes
+    share = stats.norm.sf(1, fit.params["decay"], fit.std_errors()["decay"])
+    assert int(note.split("%")[0]) == pytest.approx(100 * share, abs=2)
 
 
 def test_given_parameters_have_no_normal_law(djia):

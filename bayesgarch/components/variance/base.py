@@ -57,6 +57,10 @@ class Variance(Component):
     def _persistence(self, p: Values, law: Innovations) -> Tensor:
         raise NotImplementedError
 
+    def _at_persistence(self, p: Values, law: Innovations, target: Tensor) -> dict[str, Tensor]:
+        """Move coefficients that are near φ = `target` onto it, unless φ is one of them."""
+        return dict(p)
+
     def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
         """Give a variance from which to start a simulation."""
         raise NotImplementedError

@@ -86,6 +86,13 @@ class Lagged(Variance):
         inputs = self._inputs(1.0, self._news_per_level(p, law))
         return sum(ratio * p[f"{name}[{lag}]"] for name, ratio, lags in inputs for lag in lags)
 
+    def _at_persistence(self, p: Values, law: Innovations, target: Tensor) -> dict[str, Tensor]:
+        # φ is proportional to the slopes, and scaling them all keeps each one's sign.
+        factor = target / self._persistence(p, law)
+        inputs = self._inputs(1.0, self._news_per_level(p, law))
+        slopes = [f"{name}[{lag}]" for name, _, lags in inputs for lag in lags]
+        return {**p, **{name: factor * p[name] for name in slopes}}
+
     def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
         return self._to_variance(p, p["omega"] / pt.maximum(1 - self._persistence(p, law), 0.01))
 

@@ -9,7 +9,6 @@ import pandas as pd
 from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.fits.qml import QMLFit
-from bayesgarch.forecast.asymptotic import normal_draws
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import (
     Request,
@@ -21,6 +20,7 @@ from bayesgarch.forecast.paths import (
 )
 from bayesgarch.forecast.uncertainty import law_quantile
 from bayesgarch.inference.chains import Settings
+from bayesgarch.inference.normal_law import normal_draws
 from bayesgarch.model import Model
 
 METHODS = ("asymptotic", "bootstrap", "refit-bootstrap", "posterior")
@@ -61,7 +61,7 @@ class Estimators:
     def asymptotic(self, fit: QMLFit, seed: int) -> Intervals:
         """Wald intervals, and forecasts from the estimate's normal law with sandwich covariance."""
         rng, sample = np.random.default_rng(seed), fit._sample
-        p = normal_draws(fit, self.settings.chains * self.settings.draws, rng)
+        p = normal_draws(fit, self.settings.chains * self.settings.draws, rng).coefficients
         ahead = self._under_law(sample, p, fit._kernel.filter(p, sample).state, seed + 1)
         return Intervals(_by_name(fit.interval(self.level)) | ahead)
 
