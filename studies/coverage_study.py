@@ -107,7 +107,7 @@ def main() -> None:
     table = pd.concat({cell: tables[cell] for cell in order}, names=["design", "n"])
     for folder in ("results", "images"):
         (options.output / folder).mkdir(parents=True, exist_ok=True)
-    table.to_csv(options.output / "results" / "coverage.csv", float_format="%.4g")
+    table.to_csv(options.output / "results" / "coverage.csv", float_format="%.6g")
     draw(table, options.output / "images" / "coverage.png")
 
 

@@ -67,7 +67,7 @@ def main() -> None:
             tables[name, f"{first}-{last}"] = scores(test)
     table = pd.concat(tables, names=["series", "period"])
     (options.output / "results").mkdir(parents=True, exist_ok=True)
-    table.to_csv(options.output / "results" / "real_data.csv", float_format="%.4g")
+    table.to_csv(options.output / "results" / "real_data.csv", float_format="%.6g")
     print(table.round(3).to_string())
 
 
