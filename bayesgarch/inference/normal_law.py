@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 _SPARE_DRAWS = 5
 # Of the central differences, in standard errors.
 _STEP = 1e-4
+# How closely a singular covariance holds a sum of parameters on its bound.
+_ROUNDING = 1e-6
 # No parameter can have this name, since a user's must be identifiers.
 _HELD = "held persistence"
 
@@ -44,15 +46,13 @@ def normal_draws(fit: "QMLFit", count: int, rng: np.random.Generator) -> NormalD
     )
     unit_free = dict(zip(spec.names.parameters, (centre + scale * normal).T, strict=True))
     p = evaluate(_coefficients, spec, unit_free | constants)
-    for name, value in zip(spec.names.coefficients, fit._coefficients[0], strict=True):
-        # GJR's bound is α + γ = 0, which holding γ alone would not keep.
-        if value == 0 and name not in unit_free:
-            p[name][:] = 0
+    estimate = dict(zip(spec.names.coefficients, fit._coefficients[0], strict=True))
+    p |= spec.variance._on_shared_bounds(p, estimate, fit.at_boundary)
     held = spec.variance.persistence == "integrated" or "persistence" in fit.at_boundary
     if held and fit.persistence > 0:
         # The covariance holds φ to first order only.
         p = evaluate(_at_persistence, spec, p | {_HELD: fit.persistence})
-    inside = _in_range(spec, unit_free, p)
+    inside = _in_range(spec, unit_free, p, fit.at_boundary)
     require_some(inside)
     rows = np.stack([p[name] for name in spec.names.coefficients], axis=1)
     return NormalDraws(rows[inside][:count], float(1 - inside.mean()))
@@ -107,16 +107,18 @@ def _at_persistence(spec: Specification, values: Values) -> dict[str, Tensor]:
     return spec.variance._at_persistence(p, spec.innovations, values[_HELD])
 
 
-def _in_range(spec: Specification, unit_free: Values, p: Values) -> np.ndarray:
+def _in_range(
+    spec: Specification, unit_free: Values, p: Values, on_bound: tuple[str, ...]
+) -> np.ndarray:
     inside = np.all([np.isfinite(one) for one in p.values()], axis=0)
-    for slack in evaluate(Specification.slacks, spec, p).values():
-        inside &= slack >= 0
+    for name, slack in evaluate(Specification.slacks, spec, p).items():
+        inside &= slack >= -_ROUNDING * (name in on_bound)
     for name, (lower, upper) in spec.innovations._shapes.items():
         inside &= (lower < p[name]) & (p[name] < upper)
     if spec.innovations._power_tails:
         inside &= p["nu"] > p.get("power", 2.0)
     for c in spec.coordinates:
-        if c.name in unit_free:
+        if c.name in unit_free and c.name not in on_bound:
             inside &= (c.support[0] <= unit_free[c.name]) & (unit_free[c.name] <= c.support[1])
     if spec.variance.persistence == "stationary":
         inside &= evaluate(Specification.persistence, spec, p) < 1

@@ -106,6 +106,39 @@ def test_a_bound_on_the_sum_of_alpha_and_gamma_is_held_as_a_sum():
     assert p["alpha_pos[1]"].std() == pytest.approx(error, rel=0.2)
 
 
+def test_a_component_model_stays_on_the_bound_of_its_trend():
+    fit = bg.Model(bg.ComponentGARCH()).fit(bg.datasets.krw_usd("2013", "2014"))
+    assert fit.params["beta[1]"] == fit.params["alpha_trend"]
+    p = draws_by_name(fit)
+    assert p["beta[1]"].std() > 0.01
+    np.testing.assert_array_equal(p["beta[1]"], p["alpha_trend"])
+
+
+def test_rounding_about_a_bound_on_a_sum_cuts_nothing():
+    with pytest.warns(bg.FitWarning, match="size effect is held at 0"):
+        fit = bg.Model(bg.EGARCH(arch=2)).fit(bg.datasets.djia("2005", "2006"))
+    assert fit.at_boundary == ("alpha_sum",)
+    share = stats.norm.sf(1, fit.params["beta[1]"], fit.std_errors()["beta[1]"])
+    assert normal_draws(fit, 2000, np.random.default_rng(1)).cut == pytest.approx(share, abs=0.005)
+
+
+@pytest.mark.parametrize("unit", [1, 0.01])
+def test_an_own_parameter_is_held_on_a_bound_with_units(unit):
+    class Floored(bg.VarianceEquation):
+        parameters = (
+            bg.Parameter("omega", 0.1, lower=0.05, units=2),
+            bg.Parameter("alpha", 0.1, lower=0, upper=1),
+            bg.Parameter("beta", 0.8, lower=0, upper=1),
+        )
+
+        def step(self, p, variance, shock):
+            return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance
+
+    fit = bg.Model(Floored()).fit(unit * bg.datasets.djia("2011", "2014"))
+    assert fit.at_boundary == ("omega",)
+    np.testing.assert_allclose(draws_by_name(fit)["omega"], fit.params["omega"])
+
+
 def test_a_model_without_free_parameters_forecasts_as_its_simulation(djia):
     fit = bg.Model(bg.EWMA(), bg.Zero()).fit(djia)
     forecast, plain = (fit.forecast(3, method=m, seed=1) for m in ("asymptotic", "simulation"))

@@ -54,6 +54,15 @@ class Variance(Component):
         """Give, for each constrained parameter, an amount that is 0 on its bound and never less."""
         return {}
 
+    def _on_shared_bounds(
+        self, p: Values, estimate: Mapping[str, float], on_bound: tuple[str, ...]
+    ) -> dict[str, Tensor]:
+        """Give the coefficients that keep `p` on the estimate's bounds of several parameters.
+
+        Such a bound is named after one of them, and holding that one alone would not keep it.
+        """
+        return {}
+
     def _persistence(self, p: Values, law: Innovations) -> Tensor:
         raise NotImplementedError
 

@@ -63,6 +63,14 @@ class ComponentGARCH(Variance):
         room = p["rho"] - p["alpha[1]"] - p["beta[1]"]
         return {**p, "beta[1]": pt.minimum(p["beta[1]"] - p["alpha_trend"], room)}
 
+    def _on_shared_bounds(
+        self, p: Values, estimate: Mapping[str, float], on_bound: tuple[str, ...]
+    ) -> dict[str, Tensor]:
+        if "beta[1]" not in on_bound:
+            return {}
+        at_trend = estimate["beta[1]"] == estimate["alpha_trend"]
+        return {"beta[1]": p["alpha_trend"] if at_trend else p["rho"] - p["alpha[1]"]}
+
     def _persistence(self, p: Values, law: Innovations) -> Tensor:
         return p["rho"]
 

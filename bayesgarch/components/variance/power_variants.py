@@ -164,6 +164,12 @@ class GJR(PowerThreshold):
     def _slacks(self, p: Values) -> dict[str, Tensor]:
         return self._report(p) | {f"gamma[{lag}]": p[f"alpha_neg[{lag}]"] for lag in self.arch}
 
+    def _on_shared_bounds(
+        self, p: Values, estimate: Mapping[str, float], on_bound: tuple[str, ...]
+    ) -> dict[str, Tensor]:
+        falls = [f"alpha_neg[{lag}]" for lag in self.arch if f"gamma[{lag}]" in on_bound]
+        return {name: 0 * p[name] for name in falls}
+
     def _texts(self, shown: Mapping[str, float]) -> tuple[str, list[str]]:
         return "h({t})", [
             f"{term(shown, f'alpha[{i}]')} ε(t−{i})² + {term(shown, f'gamma[{i}]')} ε⁻(t−{i})²"
