@@ -75,6 +75,8 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
         peak = _newton_step(surface, peak, inside, _hessian(surface, peak.x, inside, outer, False))
         mapped = space.mapped(peak.x, sample)
         outer = _outer_product(sample, mapped, inside)
+    elif power < 1:
+        outer = _outer_product_beside_cusp(surface, peak.x, inside)
     hessian = _hessian(surface, peak.x, inside, outer, rough=power <= 1)
 
     boundary = boundary_names(space, peak.x, mapped)
@@ -118,6 +120,26 @@ def _outer_product(sample: Sample, mapped: Mapped, inside: np.ndarray) -> np.nda
         return slopes.T @ (scores @ scores.T) @ slopes
 
 
+def _outer_product_beside_cusp(surface: Surface, x: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Give the outer product at a mean near the estimate's.
+
+    The maximum sits on a cusp, where one residual is zero and the score of the mean is infinite.
+    Another mean may fall close to a cusp too, so the median of several is taken.
+    """
+    space, sample = surface.space, surface.sample
+    products = []
+    for part in (-0.5, -0.25, 0.125, 0.25, 0.5):
+        moved = np.clip(x + part * _wide_step(sample) * space.of_mean, space.lower, space.upper)
+        products.append(_outer_product(sample, space.mapped(moved, sample), inside))
+    sizes = [np.diag(one)[space.of_mean[inside]].sum() for one in products]
+    return products[np.argsort(sizes)[len(sizes) // 2]]
+
+
+def _wide_step(sample: Sample) -> float:
+    """Give about half a standard error of a unit-free coordinate of the mean."""
+    return 0.5 / np.sqrt(len(sample))
+
+
 def _delta_method(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     if not covariance.size:
         return np.full((len(slopes), len(slopes)), np.nan)
@@ -133,7 +155,7 @@ def _hessian(
         steps = np.fmin(1e-3 / np.sqrt(np.diag(outer)), 1e-4)
     # Across kinks only the average curvature means anything, which takes a wide step.
     wide = space.of_mean[inside] & rough
-    steps[wide] = 0.5 / np.sqrt(len(surface.sample))
+    steps[wide] = _wide_step(surface.sample)
     rows = np.empty((len(indices), len(indices)))
     for row, (i, step) in enumerate(zip(indices, steps, strict=True)):
         above, below = x.copy(), x.copy()

@@ -86,6 +86,24 @@ def test_standard_errors_follow_the_constraint():
     assert errors.loc["alpha[1]", "alpha[1]"] == pytest.approx(-errors.loc["alpha[1]", "beta[1]"])
 
 
+@pytest.mark.parametrize(
+    ("model", "shape"),
+    [
+        (bg.Model(bg.APARCH(delta=0.7)), {"gamma[1]": 0.4}),
+        (bg.Model(bg.GARCH(), innovations=bg.GED(0.8)), {}),
+    ],
+    ids=["variance", "density"],
+)
+def test_the_error_of_a_mean_on_a_cusp_is_its_spread_over_simulated_series(model, shape):
+    truth = {"mu": 0.05, "omega": 0.04, "alpha[1]": 0.1, "beta[1]": 0.87} | shape
+    series = (model.simulate(truth, 1500, seed=seed)["return"] for seed in range(100))
+    fits = [fit_with_reasons(model, one) for one in series]
+    spread = np.std([fit.params["mu"] for fit in fits])
+    for kind in ("sandwich", "opg"):
+        # Scores taken on the cusp itself miss by a factor of 2 to 4.
+        assert 2 / 3 < np.median([fit.std_errors(kind)["mu"] for fit in fits]) / spread < 3 / 2
+
+
 def test_a_boundary_is_reached_exactly_and_has_no_standard_error():
     fit = bg.Model(bg.TGARCH(), innovations=bg.StudentT()).fit(bg.datasets.djia("2007", "2011"))
     assert fit.at_boundary == ("alpha_pos[1]",)
