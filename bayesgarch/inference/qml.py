@@ -70,13 +70,14 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     mapped = space.mapped(peak.x, sample)
     power = roughness(surface, peak.x)
     inside = (space.lower < peak.x) & (peak.x < space.upper) & mapped.coefficient_slopes.any(axis=0)
-    outer = _outer_product(sample, mapped, inside)
+    if power < 1:
+        outer = _outer_product_beside_cusp(surface, peak.x, inside)
+    else:
+        outer = _outer_product(sample, mapped, inside)
     if power > 1:
         peak = _newton_step(surface, peak, inside, _hessian(surface, peak.x, inside, outer, False))
         mapped = space.mapped(peak.x, sample)
         outer = _outer_product(sample, mapped, inside)
-    elif power < 1:
-        outer = _outer_product_beside_cusp(surface, peak.x, inside)
     hessian = _hessian(surface, peak.x, inside, outer, rough=power <= 1)
 
     boundary = boundary_names(space, peak.x, mapped)
