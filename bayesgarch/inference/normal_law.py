@@ -36,9 +36,10 @@ def normal_draws(fit: "QMLFit", count: int, rng: np.random.Generator) -> NormalD
     which bends its dependence on δ by an amount that the choice of units decides.
     """
     spec, constants = fit._sample.spec, fit._sample.named_constants
-    centre, covariance = _unit_free_law(fit)
-    if not covariance.any():
+    in_units = np.nan_to_num(fit.covariance().to_numpy())
+    if not in_units.any():
         return NormalDraws(np.repeat(fit._coefficients, count, axis=0), 0.0)
+    centre, covariance = _unit_free_law(fit, in_units)
     scale = np.sqrt(np.abs(np.diag(covariance)))
     correlation = covariance / np.outer(*[np.where(scale > 0, scale, 1)] * 2)
     normal = rng.multivariate_normal(
@@ -67,11 +68,8 @@ def require_some(usable: np.ndarray) -> None:
         )
 
 
-def _unit_free_law(fit: "QMLFit") -> tuple[np.ndarray, np.ndarray]:
+def _unit_free_law(fit: "QMLFit", covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the unit-free estimate, and its covariance by the delta method."""
-    covariance = np.nan_to_num(fit.covariance().to_numpy())
-    if not covariance.any():
-        return fit.params.to_numpy(), covariance
     free = np.diag(covariance) > 0
     steps = _STEP * np.sqrt(np.diag(covariance), where=free, out=np.zeros(len(free)))
     points = fit.params.to_numpy() + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])

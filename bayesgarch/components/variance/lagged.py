@@ -61,11 +61,14 @@ class Lagged(Variance):
         for name, newest, lags in self._inputs(level, news):
             history |= shifted(state, name, newest, max(lags, default=0))
             kept |= shifted(state, name, newest, max(lags, default=0) - 1)
-        slopes = [f"{name}[{lag}]" for name, _, lags in self._inputs(level, news) for lag in lags]
+        slopes = self._slope_names(news)
         return {"level": sum((p[name] * history[name] for name in slopes), p["omega"])} | kept
 
     def _inputs(self, level: Tensor, news: Values) -> list[tuple[str, Tensor, tuple[int, ...]]]:
         return [*((name, v, self.arch) for name, v in news.items()), ("beta", level, self.garch)]
+
+    def _slope_names(self, news: Values) -> list[str]:
+        return [f"{name}[{lag}]" for name, _, lags in self._inputs(1.0, news) for lag in lags]
 
     def _expected_news(self, p: Values, law: Innovations, level: Tensor) -> dict[str, Tensor]:
         return {name: ratio * level for name, ratio in self._news_per_level(p, law).items()}
@@ -89,8 +92,7 @@ class Lagged(Variance):
     def _at_persistence(self, p: Values, law: Innovations, target: Tensor) -> dict[str, Tensor]:
         # φ is proportional to the slopes, and scaling them all keeps each one's sign.
         factor = target / self._persistence(p, law)
-        inputs = self._inputs(1.0, self._news_per_level(p, law))
-        slopes = [f"{name}[{lag}]" for name, _, lags in inputs for lag in lags]
+        slopes = self._slope_names(self._news_per_level(p, law))
         return {**p, **{name: factor * p[name] for name in slopes}}
 
     def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
