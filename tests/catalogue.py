@@ -42,3 +42,14 @@ def random_params(model, rng):
         Specification.coefficients, spec, evaluate(Specification.in_user_units, spec, values)
     )
     return {k: float(v) for k, v in evaluate(Specification.parameters, spec, p).items()}
+
+
+class OwnGARCH(bg.VarianceEquation):
+    parameters = (
+        bg.Parameter("omega", 0.05, lower=0, units=2),
+        bg.Parameter("alpha", 0.1, lower=0, upper=1),
+        bg.Parameter("beta", 0.8, lower=0, upper=1),
+    )
+
+    def step(self, p, variance, shock):
+        return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance

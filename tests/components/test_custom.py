@@ -8,19 +8,9 @@ from numpy.testing import assert_allclose
 import bayesgarch as bg
 from bayesgarch.engine import fallback
 from bayesgarch.engine.kernel import kernel_for
+from tests.catalogue import OwnGARCH
 
 RETURNS = bg.datasets.djia()
-
-
-class OwnGARCH(bg.VarianceEquation):
-    parameters = (
-        bg.Parameter("omega", 0.05, lower=0, units=2),
-        bg.Parameter("alpha", 0.1, lower=0, upper=1),
-        bg.Parameter("beta", 0.8, lower=0, upper=1),
-    )
-
-    def step(self, p, variance, shock):
-        return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance
 
 
 class Unprintable(OwnGARCH):

@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.inference.normal_law import normal_draws
-from tests.catalogue import FREE_POWER
+from tests.catalogue import FREE_POWER, OwnGARCH
 
 MODEL = bg.Model()
 TRUTH = {"mu": 0.05, "omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75}
@@ -124,15 +124,8 @@ def test_rounding_about_a_bound_on_a_sum_cuts_nothing():
 
 @pytest.mark.parametrize("unit", [1, 0.01])
 def test_an_own_parameter_is_held_on_a_bound_with_units(unit):
-    class Floored(bg.VarianceEquation):
-        parameters = (
-            bg.Parameter("omega", 0.1, lower=0.05, units=2),
-            bg.Parameter("alpha", 0.1, lower=0, upper=1),
-            bg.Parameter("beta", 0.8, lower=0, upper=1),
-        )
-
-        def step(self, p, variance, shock):
-            return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance
+    class Floored(OwnGARCH):
+        parameters = (bg.Parameter("omega", 0.1, lower=0.05, units=2), *OwnGARCH.parameters[1:])
 
     fit = bg.Model(Floored()).fit(unit * bg.datasets.djia("2011", "2014"))
     assert fit.at_boundary == ("omega",)
