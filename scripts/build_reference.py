@@ -1,4 +1,4 @@
-"""Write the API reference from the docstrings, and the list that pins the public signatures."""
+"""Write the API reference from the docstrings."""
 
 import dataclasses
 import inspect
@@ -10,7 +10,7 @@ from typing import Any
 import bayesgarch
 
 ROOT = Path(__file__).parent.parent
-REFERENCE, PINNED = ROOT / "docs" / "api.md", ROOT / "tests" / "public_api.txt"
+REFERENCE = ROOT / "docs" / "api.md"
 INTRODUCTION = """# API reference
 
 Built from the docstrings by `make reference`. Every name is an attribute of `bayesgarch`. Results
@@ -91,4 +91,3 @@ def reference() -> str:
 
 if __name__ == "__main__":
     REFERENCE.write_text(reference(), encoding="utf-8")
-    PINNED.write_text("\n".join(pinned_lines()) + "\n", encoding="utf-8")

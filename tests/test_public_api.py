@@ -1,13 +1,14 @@
 import inspect
 import subprocess
 import sys
+from pathlib import Path
 
 from scripts import build_reference
 
 
 def test_public_names_and_signatures_are_pinned():
-    pinned = build_reference.PINNED.read_text(encoding="utf-8").splitlines()
-    assert build_reference.pinned_lines() == pinned, "to add to the API, run `make reference`"
+    pinned = Path(__file__).parent / "release" / "bcc836e" / "public_api.txt"
+    assert set(pinned.read_text("utf-8").splitlines()) <= set(build_reference.pinned_lines())
 
 
 def test_everything_public_is_documented_and_the_reference_is_current():
