@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 
 __all__ = ["dem_gbp", "djia", "krw_usd"]
 

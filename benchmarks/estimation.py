@@ -6,7 +6,7 @@ from measure import row, side_by_side
 
 import bayesgarch as bg
 from bayesgarch.components.sample import Sample
-from bayesgarch.inference.space import Surface
+from bayesgarch.inference.qml.space import Surface
 
 RETURNS = bg.datasets.djia()
 T = bg.StudentT()

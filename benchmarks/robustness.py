@@ -18,7 +18,7 @@ from arch import arch_model
 from scipy import optimize
 
 import bayesgarch as bg
-from bayesgarch.inference.space import Surface
+from bayesgarch.inference.qml.space import Surface
 
 WINDOW = 500
 UNITS = {"decimal": 1.0, "percent": 100.0}

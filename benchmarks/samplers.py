@@ -18,7 +18,7 @@ from measure import row, timed
 
 import bayesgarch as bg
 from bayesgarch.components.sample import Sample
-from bayesgarch.inference.chains import Settings
+from bayesgarch.inference.bayes.chains import Settings
 
 RETURNS = bg.datasets.djia()
 TUNE, DRAWS, CHAINS = 500, 1000, 4

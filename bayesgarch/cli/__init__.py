@@ -10,7 +10,7 @@ from typing import Any
 
 from bayesgarch.cli.arguments import UsageError, parse
 from bayesgarch.cli.messages import say
-from bayesgarch.errors import DataError, FitWarning, SpecificationError
+from bayesgarch.core.errors import DataError, FitWarning, SpecificationError
 
 # As a shell reports a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141

@@ -15,10 +15,11 @@ import bayesgarch as bg
 from bayesgarch.cli import inputs
 from bayesgarch.cli.arguments import SAMPLER_OPTIONS, given
 from bayesgarch.cli.messages import printable, with_flags
-from bayesgarch.data import label
-from bayesgarch.display import Summary, without_formulas
-from bayesgarch.errors import DataError, warn
-from bayesgarch.limits import check_between, check_cells, check_count, resolve_seed
+from bayesgarch.core.display import Summary, without_formulas
+from bayesgarch.core.errors import DataError, warn
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.series import label
+from bayesgarch.core.validation import check_between, check_count, resolve_seed
 
 if TYPE_CHECKING:
     from bayesgarch.report import Analysis
@@ -45,7 +46,7 @@ def analyze(options: Namespace) -> str:
 
 def demo(options: Namespace) -> str:
     """Run the main job on bundled data."""
-    from bayesgarch.demo import run
+    from bayesgarch.report.demo import run
 
     analysis, chart = run(options.seed, progress=not options.quiet)
     _write(options.chart, chart, "chart", options)
@@ -54,7 +55,7 @@ def demo(options: Namespace) -> str:
 
 def _report(analysis: "Analysis", options: Namespace) -> str:
     from bayesgarch.forecast.forecast import TARGETS
-    from bayesgarch.io.model_files import to_table
+    from bayesgarch.parametric.model_files import to_table
     from bayesgarch.report import tables
 
     analysis = replace(analysis, warnings=tuple(map(with_flags, analysis.warnings)))

@@ -10,12 +10,12 @@ import pandas as pd
 
 from bayesgarch.cli.arguments import READER_OPTIONS, given
 from bayesgarch.cli.messages import say, with_flags
-from bayesgarch.data import is_dated, label
-from bayesgarch.errors import DataError, SpecificationError, warn
+from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.series import is_dated, label
 from bayesgarch.io.reading import read_returns
 
 if TYPE_CHECKING:
-    from bayesgarch.model import Model
+    from bayesgarch.parametric.model import Model
 
 _PART_OPTIONS = {
     "variance": ("arch", "garch", "delta", "persistence"),
@@ -43,7 +43,7 @@ def read(path: str, options: Namespace) -> pd.Series:
 
 def named(source: str) -> "Model":
     """Give a ready model, or that of a TOML file."""
-    from bayesgarch.model import Model
+    from bayesgarch.parametric.model import Model
 
     path = Path(source)
     is_file = bool(path.suffix) or len(path.parts) > 1
@@ -62,7 +62,7 @@ def without_regressors(model: "Model") -> "Model":
 
 def chosen_model(options: Namespace) -> "Model":
     """Give the named or the default model, altered by the flags. A new family starts afresh."""
-    from bayesgarch.io.model_files import from_table, to_table
+    from bayesgarch.parametric.model_files import from_table, to_table
     from bayesgarch.report.analysis import default_model
 
     table = to_table(default_model() if options.model is None else named(options.model))

@@ -14,8 +14,9 @@ from typing import Any, Literal
 import pytensor.tensor as pt
 
 from bayesgarch.components.prior import Prior
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import MAX_LAG, MAX_LAG_COUNT, check_between, check_count
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.limits import MAX_LAG, MAX_LAG_COUNT
+from bayesgarch.core.validation import check_between, check_count
 
 type Tensor = Any
 type Values = Mapping[str, Tensor]

@@ -24,8 +24,8 @@ from bayesgarch.components.base import (
     term,
 )
 from bayesgarch.components.prior import Prior
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import check_choice
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_choice
 
 
 class Mean(Component):

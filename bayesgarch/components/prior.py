@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.components.specification import Specification
-from bayesgarch.data import as_regressors, as_returns, is_dated, label
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
+from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
 
 # Squares, and powers up to the eighth, of returns in this range neither overflow nor underflow.
 _SCALES = (1e-30, 1e30)

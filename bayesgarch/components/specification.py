@@ -15,8 +15,8 @@ from bayesgarch.components.innovations.symmetric import TAIL_MARGIN
 from bayesgarch.components.means import Mean
 from bayesgarch.components.numeric import as_float
 from bayesgarch.components.variance import Variance
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import check_between, check_choice
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_between, check_choice
 
 START_RULES = ("backcast", "sample", "eviews")
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.limits import MAX_KERNEL_LINES
 from bayesgarch.engine import fallback, programs
 from bayesgarch.engine.cache import Compiled, compile_source
 from bayesgarch.engine.translate import UnknownOpError
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import MAX_KERNEL_LINES
 
 
 class Filtered(NamedTuple):

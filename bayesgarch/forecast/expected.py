@@ -19,10 +19,11 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.components.variance import EGARCH, NAGARCH, ComponentGARCH
 from bayesgarch.components.variance.lagged import Lagged
 from bayesgarch.components.variance.power import PowerThreshold
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.validation import check_count
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.paths import future_columns, has_infinite_variance, require_finite
-from bayesgarch.limits import check_cells, check_count
 
 _SIMULATE = "Simulate it with forecast(horizon).mean('variance')."
 

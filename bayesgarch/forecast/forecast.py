@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.data import label
-from bayesgarch.display import Displayed, Summary
-from bayesgarch.errors import SpecificationError, warn
-from bayesgarch.limits import check_between, check_choice
+from bayesgarch.core.display import Displayed, Summary
+from bayesgarch.core.errors import SpecificationError, warn
+from bayesgarch.core.series import label
+from bayesgarch.core.validation import check_between, check_choice
 
 if TYPE_CHECKING:
     import xarray as xr

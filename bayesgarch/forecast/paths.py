@@ -10,15 +10,16 @@ from bayesgarch.components.innovations import GED
 from bayesgarch.components.sample import Sample, data_columns
 from bayesgarch.components.specification import Specification
 from bayesgarch.components.variance import EGARCH
-from bayesgarch.data import FUTURE, as_regressors
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.series import FUTURE, as_regressors
+from bayesgarch.core.validation import check_count, resolve_seed
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.limits import check_cells, check_count, resolve_seed
 
 if TYPE_CHECKING:
-    from bayesgarch.fits.posterior import PosteriorFit
-    from bayesgarch.fits.qml import QMLFit
+    from bayesgarch.parametric.posterior import PosteriorFit
+    from bayesgarch.parametric.qml import QMLFit
 
 DRAWS = 4000
 _CELLS_AT_ONCE = 2_000_000

@@ -8,8 +8,9 @@ from scipy import special
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_between, check_choice
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import SpecificationError
 from bayesgarch.forecast.forecast import TARGETS
 from bayesgarch.forecast.paths import (
     Request,
@@ -20,7 +21,6 @@ from bayesgarch.forecast.paths import (
     require_finite,
     spread_over,
 )
-from bayesgarch.limits import check_between, check_choice
 
 # The posterior draws from which paths are simulated.
 _OUTER_DRAWS = 1000

@@ -8,9 +8,9 @@ import numpy as np
 from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
-from bayesgarch.errors import SpecificationError
-from bayesgarch.inference.qml import Estimate
-from bayesgarch.limits import check_between
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_between
+from bayesgarch.inference.qml.estimate import Estimate
 
 _INTEGRATED_WITHIN = 1e-6
 

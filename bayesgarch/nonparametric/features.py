@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 
 type Array = NDArray[np.float64]
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.nonparametric.features import Array
 
 MAX_DEGREE = 6

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import check_choice
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_choice
 from bayesgarch.nonparametric.features import Array, Sample, frozen, prepare, standardise
 from bayesgarch.nonparametric.kernels import RBF, Kernel, Polynomial, pivoted_cholesky
 from bayesgarch.nonparametric.newton import Solution, minimise

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.data import as_returns, doubts_about, label
-from bayesgarch.errors import SpecificationError, warn
-from bayesgarch.fits.nonparametric import SurfaceFit
-from bayesgarch.fits.nonparametric_posterior import SurfacePosteriorFit
-from bayesgarch.inference.chains import Settings
-from bayesgarch.limits import check_count, resolve_seed
+from bayesgarch.core.errors import SpecificationError, warn
+from bayesgarch.core.series import as_returns, doubts_about, label
+from bayesgarch.core.validation import check_count, resolve_seed
+from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.nonparametric import machine, posterior, svr
+from bayesgarch.nonparametric.fit import SurfaceFit
+from bayesgarch.nonparametric.posterior_fit import SurfacePosteriorFit
 from bayesgarch.nonparametric.tuning import grid_axis
 
 type Constant = float | Sequence[float] | None

@@ -17,8 +17,8 @@ from scipy.linalg import block_diag, cho_solve
 from scipy.spatial.distance import cdist
 
 from bayesgarch.components.prior import Prior, Priors
-from bayesgarch.errors import DataError, SpecificationError
-from bayesgarch.inference.chains import Chains, Settings
+from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.inference.bayes.chains import Chains, Settings
 from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, Sample, prepare
 from bayesgarch.nonparametric.kernels import RBF, pivoted_cholesky
 from bayesgarch.nonparametric.newton import minimise, quasi_loss
@@ -177,7 +177,7 @@ def sample_posterior(
 def _run(data: dict[str, Array], settings: Settings, cores: int | None, progress: bool) -> Chains:
     import nutpie
 
-    from bayesgarch.inference.nuts import _STATISTICS
+    from bayesgarch.inference.bayes.nuts import _STATISTICS
 
     sampler = nutpie.sample(
         _compiled().with_data(**data),

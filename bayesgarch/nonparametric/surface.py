@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.nonparametric.features import (
     WINDOW,
     Array,

@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.nonparametric.features import (
     Array,
     Sample,

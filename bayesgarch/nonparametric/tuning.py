@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.nonparametric.features import Array, frozen, lagged_inputs
 from bayesgarch.nonparametric.newton import quasi_loss
 from bayesgarch.nonparametric.surface import Surface

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesgarch.data import label
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.series import label
+from bayesgarch.core.validation import check_count
 from bayesgarch.evaluation.backtest.scoring import bandwidth
 from bayesgarch.forecast.forecast import Forecast, check_comparable
-from bayesgarch.limits import check_count
 from bayesgarch.plots.intervals import _TITLES
 from bayesgarch.plots.style import COLOURS, axes, literal
 

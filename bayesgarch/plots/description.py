@@ -7,11 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
 if TYPE_CHECKING:
-    from bayesgarch.evaluation.description import Description
+    from bayesgarch.diagnostics.description import Description
 
 _CORRELOGRAMS = {
     "acf": "Autocorrelation",

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bayesgarch.components.innovations import Normal
-from bayesgarch.errors import SpecificationError
-from bayesgarch.evaluation.residual_tests import ljung_box
-from bayesgarch.fits.base import Fit, ParametricFit
-from bayesgarch.fits.posterior import PosteriorFit
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.parametric.fit import Fit, ParametricFit
+from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.plots.description import plot_correlogram
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
+from bayesgarch.stats.residual_tests import ljung_box
 
 
 def plot_volatility(fit: Fit, level: float | None, ax: Axes | None) -> Axes:

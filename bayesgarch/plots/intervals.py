@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesgarch.data import label
+from bayesgarch.core.series import label
 from bayesgarch.forecast.forecast import Forecast, compare_intervals
 from bayesgarch.plots.style import COLOURS, axes, literal
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
-from bayesgarch.display import format_number
-from bayesgarch.forecast.parameters import compare_parameters
+from bayesgarch.core.display import format_number
+from bayesgarch.parametric.parameters import compare_parameters
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
 if TYPE_CHECKING:

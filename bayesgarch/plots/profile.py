@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from bayesgarch.errors import SpecificationError
-from bayesgarch.evaluation.comparison import require_same_returns
-from bayesgarch.evaluation.profile import Profile
-from bayesgarch.fits.posterior import PosteriorFit
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.evaluation.comparison.profile import Profile
+from bayesgarch.evaluation.comparison.ranking import require_same_returns
+from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.plots.style import COLOURS, GREY, axes
 
 

@@ -12,23 +12,24 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgarch.checkpoint import _write_atomically
 from bayesgarch.components.innovations import StudentT
 from bayesgarch.components.variance import TGARCH
-from bayesgarch.data import as_returns
-from bayesgarch.display import Summary
-from bayesgarch.errors import DataError, FitWarning, SpecificationError, warn
+from bayesgarch.core.display import Summary
+from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
+from bayesgarch.core.files import write_atomically
+from bayesgarch.core.limits import MAX_CELLS
+from bayesgarch.core.series import as_returns
+from bayesgarch.core.validation import check_between, check_count, resolve_seed
+from bayesgarch.diagnostics.description import Description, describe
 from bayesgarch.evaluation.backtest import Backtest, backtest
-from bayesgarch.evaluation.check import html_block
-from bayesgarch.evaluation.description import Description, describe
-from bayesgarch.fits.posterior import PosteriorFit
-from bayesgarch.fits.qml import QMLFit
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import future_columns
-from bayesgarch.inference.chains import Settings
-from bayesgarch.limits import MAX_CELLS, check_between, check_count, resolve_seed
-from bayesgarch.model import Model
+from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.parametric.qml import QMLFit
 from bayesgarch.report import findings, tables
+from bayesgarch.stats.check import html_block
 
 _PATHS = 40_000
 _SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept", "engine")
@@ -107,7 +108,7 @@ def write_file(path: str | os.PathLike[str], content: bytes) -> None:
     try:
         if target.exists() and not target.is_file():
             raise DataError(f"{path} is a folder or a device. Give the name of a file.")
-        _write_atomically(target, content)
+        write_atomically(target, content)
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
 

@@ -8,11 +8,11 @@ from scipy import optimize, stats
 
 from bayesgarch.evaluation.backtest import Backtest
 from bayesgarch.evaluation.backtest.measures import coverage_checks, misses
-from bayesgarch.evaluation.check import SIGNIFICANCE
-from bayesgarch.evaluation.coverage_tests import few_hits_caveat
-from bayesgarch.fits.posterior import PosteriorFit
 from bayesgarch.forecast.forecast import Forecast, compare_intervals
 from bayesgarch.forecast.paths import law_shape
+from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.stats.check import SIGNIFICANCE
+from bayesgarch.stats.coverage_tests import few_hits_caveat
 
 
 def percent(level: float) -> str:

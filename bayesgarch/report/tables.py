@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesgarch.display import Summary
+from bayesgarch.core.display import Summary
 from bayesgarch.forecast.forecast import compare_intervals
 from bayesgarch.report.findings import percent
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.inference.normal_law import normal_draws
+from bayesgarch.inference.qml.normal_law import normal_draws
 from tests.catalogue import FREE_POWER, OwnGARCH
 
 MODEL = bg.Model()

@@ -6,8 +6,8 @@ import pytest
 from arch import arch_model
 
 import bayesgarch as bg
-from bayesgarch.forecast.parameters import compare_parameters
-from bayesgarch.inference import refits
+from bayesgarch.inference.qml import refits
+from bayesgarch.parametric.parameters import compare_parameters
 
 
 def test_replicates_spread_as_estimates_do_over_new_samples():

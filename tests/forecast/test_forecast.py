@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.forecast.parameters import compare_parameters
+from bayesgarch.parametric.parameters import compare_parameters
 from bayesgarch.plots.densities import plot_densities
 from bayesgarch.plots.parameters import plot_parameters
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.inference.reweighting import Weights
+from bayesgarch.inference.bayes.reweighting import Weights
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bayesgarch import SpecificationError
-from bayesgarch.evaluation.description import describe
+from bayesgarch.diagnostics.description import describe
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.evaluation.profile import profile
-from bayesgarch.fits.base import Fit
+from bayesgarch.evaluation.comparison.profile import profile
+from bayesgarch.parametric.fit import Fit
 
 RETURNS = bg.datasets.djia()
 MODEL = bg.Model(bg.PowerTGARCH(persistence="integrated"), start="sample")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from bayesgarch.components.base import Component, Interval, Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.quadrature import half_line
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 
 type Arrays = Mapping[str, Any]
 type Seed = int | np.random.SeedSequence | np.random.Generator | None

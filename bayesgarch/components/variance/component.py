@@ -10,7 +10,7 @@ from bayesgarch.components.constraint import REGIMES, arch_share_coordinate, per
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.variance.base import Variance
-from bayesgarch.limits import check_choice
+from bayesgarch.core.validation import check_choice
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

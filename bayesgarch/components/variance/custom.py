@@ -17,8 +17,8 @@ from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.numeric import as_float
 from bayesgarch.components.prior import Prior, as_prior
 from bayesgarch.components.variance.base import Variance
-from bayesgarch.errors import SpecificationError
-from bayesgarch.limits import check_between
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_between
 
 
 @dataclass(frozen=True)

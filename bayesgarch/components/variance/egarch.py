@@ -9,7 +9,7 @@ from bayesgarch.components.constraint import lag_share_coordinates, persistence_
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.variance.lagged import Lagged
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 
 
 class EGARCH(Lagged):

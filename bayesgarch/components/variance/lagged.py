@@ -16,7 +16,7 @@ from bayesgarch.components.constraint import (
 )
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.variance.base import Variance
-from bayesgarch.limits import check_choice
+from bayesgarch.core.validation import check_choice
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

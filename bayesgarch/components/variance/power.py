@@ -16,7 +16,7 @@ from bayesgarch.components.base import UNIT, Coordinate, Tensor, Values, magnitu
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.variance.lagged import Lagged
-from bayesgarch.errors import SpecificationError
+from bayesgarch.core.errors import SpecificationError
 
 # QML's range for 2δ. Below one half, the likelihood peaks wherever the mean equals a return.
 _POWER_BOX = (0.5, 8.0)

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgarch.evaluation import coverage_tests, scores
 from bayesgarch.evaluation.backtest.plan import suffix
-from bayesgarch.evaluation.check import Check
+from bayesgarch.stats import coverage_tests, scores
+from bayesgarch.stats.check import Check
 
 # The tail of the expected shortfall that the summary tests, as in the Basel rules.
 SHORTFALL_TAIL = 0.025

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 
 POSTERIOR_METHODS = ("posterior", "posterior-residuals")
 _QML_METHODS = ("simulation", "bootstrap", "asymptotic", "refit-bootstrap", "block-bootstrap")

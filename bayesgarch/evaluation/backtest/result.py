@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.display import Displayed, Summary, without_formulas
-from bayesgarch.errors import SpecificationError
-from bayesgarch.evaluation import loss_tests
+from bayesgarch.core.display import Displayed, Summary, without_formulas
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.validation import check_choice
 from bayesgarch.evaluation.backtest import measures
-from bayesgarch.evaluation.check import Check, checks_table
-from bayesgarch.limits import check_choice
+from bayesgarch.stats import loss_tests
+from bayesgarch.stats.check import Check, checks_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

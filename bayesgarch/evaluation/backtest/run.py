@@ -8,19 +8,20 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesgarch.checkpoint import fingerprint
-from bayesgarch.data import as_regressors, as_returns, is_dated, label
+from bayesgarch.core.checkpoint import fingerprint
+from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
+from bayesgarch.core.tasks import Failure, run_tasks
+from bayesgarch.core.validation import check_between, check_choice, check_count, resolve_seed
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import DataError, SpecificationError, warn
 from bayesgarch.evaluation.backtest.plan import METHODS, POSTERIOR_METHODS, PROTOCOLS, Plan, several
 from bayesgarch.evaluation.backtest.result import Backtest
 from bayesgarch.evaluation.backtest.walk import Walk
-from bayesgarch.forecast.bootstrap import REFITTING_METHODS, check_refitting
 from bayesgarch.forecast.forecast import TARGETS
 from bayesgarch.forecast.paths import DRAWS
-from bayesgarch.limits import check_between, check_cells, check_choice, check_count, resolve_seed
-from bayesgarch.model import Model
-from bayesgarch.parallel import Failure, run_tasks
+from bayesgarch.parametric.bootstrap import REFITTING_METHODS, check_refitting
+from bayesgarch.parametric.model import Model
 
 
 class _Key(NamedTuple):

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import special
 
 from bayesgarch.components.innovations import StudentT
-from bayesgarch.errors import warn
+from bayesgarch.core.errors import warn
 from bayesgarch.evaluation.backtest.plan import Plan, suffix
-from bayesgarch.evaluation.scores import crps
 from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.stats.scores import crps
 
 # The log density of each path's (path, horizon) innovation.
 type LogDensity = Callable[[np.ndarray], np.ndarray]

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.components.sample import Sample
-from bayesgarch.data import label
+from bayesgarch.core.errors import DataError, FitWarning, SpecificationError
+from bayesgarch.core.series import label
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import DataError, FitWarning, SpecificationError
 from bayesgarch.evaluation.backtest.plan import POSTERIOR_METHODS, Plan
 from bayesgarch.evaluation.backtest.scoring import LogDensity, score
-from bayesgarch.fits.posterior import PosteriorFit
-from bayesgarch.forecast.asymptotic import NormalApproximation
-from bayesgarch.forecast.bootstrap import REFITTING_METHODS
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import Request, law_shape, spread_over
-from bayesgarch.model import Model
+from bayesgarch.parametric.asymptotic import NormalApproximation
+from bayesgarch.parametric.bootstrap import REFITTING_METHODS
+from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.posterior import PosteriorFit
 
 _FROM_A_LAW = ("simulation", "asymptotic", "posterior")
 

@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.components.sample import Sample
+from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.validation import check_between, check_choice, check_count
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import DataError, FitWarning, SpecificationError, warn
 from bayesgarch.evaluation.backtest.plan import several
 from bayesgarch.evaluation.calibration.coverage_result import CoverageStudy
 from bayesgarch.evaluation.calibration.intervals import (
@@ -33,16 +35,15 @@ from bayesgarch.evaluation.calibration.replications import (
     seeds_of,
     study_seed,
 )
-from bayesgarch.evaluation.scores import interval_score
-from bayesgarch.forecast.bootstrap import check_refitting
 from bayesgarch.forecast.paths import DRAWS, Request, law_innovations, run_ahead
 from bayesgarch.forecast.simulation import simulate_series
 from bayesgarch.forecast.uncertainty import law_quantile
-from bayesgarch.inference.chains import Settings
+from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.given import given_estimate
-from bayesgarch.inference.qml import Estimate, require_enough
-from bayesgarch.limits import check_between, check_cells, check_choice, check_count
-from bayesgarch.model import Model
+from bayesgarch.inference.qml.estimate import Estimate, require_enough
+from bayesgarch.parametric.bootstrap import check_refitting
+from bayesgarch.parametric.model import Model
+from bayesgarch.stats.scores import interval_score
 
 _SAMPLER = Settings(0, draws=1000, tune=300, chains=1)
 # With 199, the ends of a 95% interval are exactly the fifth refits from each end.

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bayesgarch.display import Displayed, Summary
+from bayesgarch.core.display import Displayed, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

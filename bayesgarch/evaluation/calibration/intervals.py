@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.fits.qml import QMLFit
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import (
     Request,
@@ -19,9 +18,10 @@ from bayesgarch.forecast.paths import (
     spread_over,
 )
 from bayesgarch.forecast.uncertainty import law_quantile
-from bayesgarch.inference.chains import Settings
-from bayesgarch.inference.normal_law import normal_draws
-from bayesgarch.model import Model
+from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.inference.qml.normal_law import normal_draws
+from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.qml import QMLFit
 
 METHODS = ("asymptotic", "bootstrap", "refit-bootstrap", "posterior")
 VAR_PROBABILITY = 0.01

@@ -12,8 +12,10 @@ from pytensor.graph.traversal import ancestors
 from bayesgarch.components.numeric import NUMPY_MODE, evaluate
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.validation import check_between, check_count
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import DataError, SpecificationError, warn
 from bayesgarch.evaluation.calibration.ranks_result import Calibration
 from bayesgarch.evaluation.calibration.replications import (
     Replication,
@@ -27,9 +29,8 @@ from bayesgarch.evaluation.calibration.replications import (
 )
 from bayesgarch.forecast.paths import future_columns
 from bayesgarch.forecast.simulation import simulate_series
-from bayesgarch.inference.chains import Chains, Settings
-from bayesgarch.limits import check_between, check_cells, check_count
-from bayesgarch.model import Model
+from bayesgarch.inference.bayes.chains import Chains, Settings
+from bayesgarch.parametric.model import Model
 
 _SAMPLER = Settings(0, draws=500, tune=300, chains=1)
 _FEWEST_KEPT = 10
@@ -143,7 +144,7 @@ def calibrate(
 
 def _free_of_data(name: str, model: Any) -> Model:
     """Refuse a model that is not a joint law of parameters and returns."""
-    from bayesgarch.inference.nuts import prior_graph
+    from bayesgarch.inference.bayes.nuts import prior_graph
 
     spec = require_simulable(name, model)._spec
     if not spec.coordinates:
@@ -166,7 +167,7 @@ def _prior_draws(model: Model, count: int, seed: int) -> np.ndarray:
     """Give (replication, coordinate) draws from the very priors that the sampler uses."""
     import pymc as pm
 
-    from bayesgarch.inference.nuts import prior_graph
+    from bayesgarch.inference.bayes.nuts import prior_graph
 
     values = [one.value for one in prior_graph(model._spec, model.priors).sampled.values()]
     try:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesgarch.display import Displayed, Summary
+from bayesgarch.core.display import Displayed, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

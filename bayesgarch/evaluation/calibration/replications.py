@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesgarch.checkpoint import fingerprint
+from bayesgarch.core.checkpoint import fingerprint
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.tasks import run_tasks
+from bayesgarch.core.validation import resolve_seed
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.errors import SpecificationError
-from bayesgarch.inference.chains import Settings
-from bayesgarch.limits import resolve_seed
-from bayesgarch.model import Model
-from bayesgarch.parallel import run_tasks
+from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.parametric.model import Model
 
 _BATCH = 10
 _MANY_DIVERGENT = 0.01

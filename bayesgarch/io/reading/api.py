@@ -9,7 +9,7 @@ from typing import Literal
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.files import extract_from_file
 from bayesgarch.io.reading.frames import as_frame, extract_from_frame
 from bayesgarch.io.reading.request import Bound, Markers, Request

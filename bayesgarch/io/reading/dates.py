@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.numbers import readings
 from bayesgarch.io.reading.request import Request, day, quote
 from bayesgarch.io.reading.spellings import ORDERS, Spelling, split_date

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.io.reading.frames import extract_from_frame
 from bayesgarch.io.reading.layout import Extract, extract_from_rows
 from bayesgarch.io.reading.numbers import is_number

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.headings import Column, choose_dates, choose_values
 from bayesgarch.io.reading.layout import SAMPLE_ROWS, Extract
 from bayesgarch.io.reading.request import Request, check_rows

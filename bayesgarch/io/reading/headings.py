@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.dates import is_counted_date
 from bayesgarch.io.reading.numbers import is_missing, is_number, readings
 from bayesgarch.io.reading.request import Request, quote, some

@@ -8,7 +8,7 @@ from itertools import accumulate, chain, islice, zip_longest
 
 import pandas as pd
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.headings import (
     Column,
     choose_dates,

@@ -10,7 +10,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading.request import Request, quote
 
 _MISSING = frozenset(

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.io.reading.dates import parse_dates
 from bayesgarch.io.reading.layout import Extract
 from bayesgarch.io.reading.numbers import is_number, parse_numbers

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.io.reading.headings import is_counter
 from bayesgarch.io.reading.numbers import is_number
 from bayesgarch.io.reading.request import Request, check_rows

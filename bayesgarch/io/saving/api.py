@@ -5,7 +5,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.io.saving import files
 
 # Each kind of file, with its class and the module that has its `pack_` and `unpack_` functions.

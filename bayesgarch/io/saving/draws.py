@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayesgarch import __version__
-from bayesgarch.errors import warn
-from bayesgarch.inference.chains import Chains, Settings
+from bayesgarch.core.errors import warn
+from bayesgarch.inference.bayes.chains import Chains, Settings
 from bayesgarch.io.saving.files import Contents, WrongEquationError
 
 DRAW_DIMS = ("chain", "draw")

@@ -16,8 +16,8 @@ import numpy as np
 import xarray as xr
 
 from bayesgarch import __version__
-from bayesgarch.checkpoint import _write_atomically
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.files import write_atomically
 
 FORMAT = "bayesgarch"
 FORMAT_VERSION = 1
@@ -63,7 +63,7 @@ def write(path: Path, kind: str, contents: Contents) -> None:
         old = target.stat().st_mode if target.exists() else None
         if old is not None and not stat.S_ISREG(old):
             raise DataError(f"{path} is a folder or a device. Give a file name, such as 'fit.nc'.")
-        _write_atomically(target, image.getvalue())
+        write_atomically(target, image.getvalue())
         if old is not None and old != target.stat().st_mode:
             target.chmod(stat.S_IMODE(old))
     except OSError as error:

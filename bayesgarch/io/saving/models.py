@@ -12,11 +12,11 @@ from bayesgarch.components.prior import Prior, prior_for
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.components.variance import GARCH, Variance
-from bayesgarch.errors import SpecificationError, warn
-from bayesgarch.io.model_files import FAMILIES, from_table, to_table
+from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.io.saving.files import Contents, WrongEquationError
 from bayesgarch.io.saving.labels import pack_index, pack_returns, unpack_index, unpack_returns
-from bayesgarch.model import Model
+from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.model_files import FAMILIES, from_table, to_table
 
 type _Defaults = tuple[tuple[str, Prior], ...]
 

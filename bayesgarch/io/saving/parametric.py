@@ -13,13 +13,10 @@ import xarray as xr
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
-from bayesgarch.errors import SpecificationError
-from bayesgarch.fits.posterior import PosteriorFit, Reweighted
-from bayesgarch.fits.qml import QMLFit
-from bayesgarch.forecast.bootstrap import ParameterBootstrap
-from bayesgarch.inference.labels import grouped
-from bayesgarch.inference.qml import Estimate, estimate
-from bayesgarch.inference.reweighting import Weights
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.inference.bayes.labels import grouped
+from bayesgarch.inference.bayes.reweighting import Weights
+from bayesgarch.inference.qml.estimate import Estimate, estimate
 from bayesgarch.io.saving import models
 from bayesgarch.io.saving.draws import (
     DRAW_DIMS,
@@ -29,6 +26,9 @@ from bayesgarch.io.saving.draws import (
     unpack_chains,
 )
 from bayesgarch.io.saving.files import Contents
+from bayesgarch.parametric.bootstrap import ParameterBootstrap
+from bayesgarch.parametric.posterior import PosteriorFit, Reweighted
+from bayesgarch.parametric.qml import QMLFit
 
 _COVARIANCE_DIMS = ("kind", "parameter", "other_parameter")
 _RESAMPLING = ("method", "replicates", "block_size", "seed")
@@ -159,7 +159,7 @@ def unpack_bootstrap(contents: Contents, variance: Any = None) -> ParameterBoots
 
 def pack_posterior(fit: PosteriorFit) -> Contents:
     """Lay out the draws for ArviZ, and after an update the sampler's own with their weights."""
-    from bayesgarch.inference.idata import draws_dataset, log_priors
+    from bayesgarch.inference.bayes.idata import draws_dataset, log_priors
 
     sample, chains = fit._sample, fit._chains
     contents = models.pack_model(fit.model, sample)

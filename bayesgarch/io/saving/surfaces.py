@@ -7,8 +7,6 @@ import numpy as np
 import xarray as xr
 
 from bayesgarch.components.prior import Prior, Priors
-from bayesgarch.fits.nonparametric import NonparametricFit, SurfaceFit
-from bayesgarch.fits.nonparametric_posterior import SurfacePosteriorFit
 from bayesgarch.io.saving.draws import (
     DRAW_DIMS,
     by_draw,
@@ -19,8 +17,10 @@ from bayesgarch.io.saving.draws import (
 from bayesgarch.io.saving.files import Contents
 from bayesgarch.io.saving.labels import pack_returns, unpack_returns
 from bayesgarch.nonparametric.features import frozen
+from bayesgarch.nonparametric.fit import NonparametricFit, SurfaceFit
 from bayesgarch.nonparametric.models import SVRGARCH, KernelGARCH
 from bayesgarch.nonparametric.posterior import SCALARS
+from bayesgarch.nonparametric.posterior_fit import SurfacePosteriorFit
 from bayesgarch.nonparametric.surface import Surface
 from bayesgarch.nonparametric.tuning import Tuning
 

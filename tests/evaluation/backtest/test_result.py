@@ -8,7 +8,7 @@ from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.evaluation.backtest import backtest
-from bayesgarch.evaluation.check import SIGNIFICANCE
+from bayesgarch.stats.check import SIGNIFICANCE
 
 
 @pytest.fixture(scope="module")

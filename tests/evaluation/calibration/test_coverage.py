@@ -9,7 +9,7 @@ from scipy import stats
 import bayesgarch as bg
 from bayesgarch.evaluation.calibration.intervals import Estimators
 from bayesgarch.evaluation.calibration.replications import divergence_doubts, seeds_of
-from bayesgarch.inference.chains import Settings
+from bayesgarch.inference.bayes.chains import Settings
 
 MODEL = bg.Model()
 TRUTH = {"mu": 0.05, "omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75}

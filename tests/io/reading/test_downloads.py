@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading import read_returns
 
 ISO = "%Y-%m-%d"

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesgarch.errors import DataError, SpecificationError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.io.reading import read_returns, request
 
 DAYS = ["2024-01-15", "2024-01-16", "2024-01-17"]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesgarch.errors import DataError
+from bayesgarch.core.errors import DataError
 from bayesgarch.io.reading import read_returns, to_returns
 
 DATES = pd.date_range("2024-01-15", periods=3, name="Date")

@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.inference.nuts import prior_graph
+from bayesgarch.inference.bayes.nuts import prior_graph
 
 
 class Floored(bg.VarianceEquation):

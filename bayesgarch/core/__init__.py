@@ -1,0 +1,1 @@
+"""Errors, validation, limits, dated series, display, tasks, checkpoints and atomic writes."""

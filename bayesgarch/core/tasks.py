@@ -1,0 +1,239 @@
+"""Run independent tasks here, on local cores or on a Dask cluster, with the same results."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from bayesgarch.core.checkpoint import Checkpoint
+from bayesgarch.core.errors import FitWarning, SpecificationError, warn
+
+# Warning filters and BLAS limits belong to the whole process, so its tasks take turns. Only the
+# threads of one Dask worker ever wait here.
+_ONE_TASK_AT_A_TIME = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Failure:
+    """What stands in for the result of a task that raised: the error's type and message."""
+
+    error: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.error}: {self.message}"
+
+
+class _Outcome(NamedTuple):
+    value: Any
+    # Plain values, so that they can be stored: see `_record`.
+    warnings: list[dict[str, Any]]
+
+
+def run_tasks(
+    function: Callable[[Any], Any],
+    tasks: Iterable[Any],
+    *,
+    n_jobs: int = 1,
+    client: Any = None,
+    progress: bool = True,
+    description: str = "Working",
+    capture_errors: bool = False,
+    checkpoint: str | os.PathLike[str] | None = None,
+    fingerprint: str | None = None,
+) -> list[Any]:
+    """Return ``[function(task) for task in tasks]``, wherever the work is done.
+
+    Each task runs with one BLAS thread, so that rounding does not depend on the number of workers.
+    The tasks' warnings are issued here when the run ends, in task order and each text once.
+
+    Parameters
+    ----------
+    function, tasks
+        Both picklable. A task carries its own seed and may be run more than once. It should take
+        at least tens of milliseconds, so batch smaller ones, in a way that ignores `n_jobs`.
+    n_jobs : int
+        The number of local processes; -1 is one for each core.
+    client : distributed.Client, optional
+        Run on this cluster instead. A worker process runs one task at a time, so give the cluster
+        many workers of one thread. The work of a worker that dies is done again.
+    progress : bool
+        Show a bar on standard error, if that is a terminal or a notebook.
+    description : str
+        The label of the bar.
+    capture_errors : bool
+        Put a `Failure` in the place of a task that raises, and carry on with the rest.
+    checkpoint : path, optional
+        A folder that keeps each result as it arrives, and from which a repeated call resumes.
+        Results must then be flat dicts of NumPy arrays and JSON values. Failures are not kept, so
+        they are tried again.
+    fingerprint : str, optional
+        Identifies the run, and is required with `checkpoint`: see `checkpoint.fingerprint`.
+
+    Returns
+    -------
+    list
+        The results in task order.
+    """
+    _require_workers(n_jobs, client)
+    tasks = list(tasks)
+    store = None
+    outcomes: dict[int, _Outcome] = {}
+    if checkpoint is not None:
+        if not fingerprint:
+            raise SpecificationError("checkpoint= needs the fingerprint= of the run.")
+        store = Checkpoint(checkpoint, fingerprint, len(tasks))
+        outcomes = {i: _Outcome(*kept) for i in range(len(tasks)) if (kept := store.load(i))}
+
+    pending = {i: task for i, task in enumerate(tasks) if i not in outcomes}
+    run = partial(_run_one, function, capture_errors)
+    if client is None:
+        arrivals = _on_this_machine(run, pending, n_jobs)
+    else:
+        arrivals = _on_cluster(run, pending, client, capture_errors)
+    try:
+        with closing(arrivals), _bar(progress, description, len(outcomes), len(tasks)) as advance:
+            for position, outcome in arrivals:
+                outcomes[position] = outcome
+                if store is not None and not isinstance(outcome.value, Failure):
+                    store.save(position, outcome.value, outcome.warnings)
+                advance()
+    finally:
+        _reissue(record for i in sorted(outcomes) for record in outcomes[i].warnings)
+    return [outcomes[i].value for i in range(len(tasks))]
+
+
+def _require_workers(n_jobs: int, client: Any) -> None:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise SpecificationError(
+            f"n_jobs must be a number of processes, or -1 for every core, not {n_jobs!r}."
+        )
+    if client is None:
+        return
+    if n_jobs != 1:
+        raise SpecificationError("Give n_jobs= for local cores or client= for Dask, not both.")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SpecificationError("client= needs Dask: pip install 'bayesgarch[dask]'.") from None
+    if not isinstance(client, Client):
+        raise SpecificationError(
+            f"client must be a distributed.Client, not a {type(client).__name__}. "
+            "Connect with Client(cluster) first."
+        )
+
+
+def _run_one(
+    function: Callable[[Any], Any], capture_errors: bool, position: int, task: Any
+) -> tuple[int, _Outcome]:
+    from threadpoolctl import threadpool_limits
+
+    with _ONE_TASK_AT_A_TIME, threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            value = function(task)
+        except Exception as error:
+            if not capture_errors:
+                for text in dict.fromkeys(str(warning.message) for warning in caught):
+                    error.add_note(f"Warned before this error: {text}")
+                raise
+            value = Failure(type(error).__name__, str(error))
+    distinct = {(warning.category, str(warning.message)): warning for warning in caught}
+    return position, _Outcome(value, [_record(warning) for warning in distinct.values()])
+
+
+def _on_this_machine(
+    run: Callable[[int, Any], tuple[int, _Outcome]], pending: dict[int, Any], n_jobs: int
+) -> Generator[tuple[int, _Outcome]]:
+    if n_jobs == 1 or len(pending) <= 1:
+        yield from map(run, pending, pending.values())
+        return
+    from joblib import Parallel, delayed
+
+    # No batches, so that a result is stored as soon as it exists, and no memory maps, which would
+    # make large arrays read-only in workers alone.
+    pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    yield from pool(delayed(run)(position, task) for position, task in pending.items())
+
+
+def _on_cluster(
+    run: Callable[[int, Any], tuple[int, _Outcome]],
+    pending: dict[int, Any],
+    client: Any,
+    capture_errors: bool,
+) -> Generator[tuple[int, _Outcome]]:
+    from distributed import KilledWorker, as_completed
+
+    # Bound with `partial`, since Dask would search a task passed as an argument for its own keys.
+    positions = {
+        client.submit(partial(run, position, task), pure=False): position
+        for position, task in pending.items()
+    }
+    try:
+        for future in as_completed(positions, loop=client.loop):
+            try:
+                yield future.result()
+            except KilledWorker:
+                if not capture_errors:
+                    raise
+                failure = Failure("KilledWorker", "every worker that tried this task died")
+                yield positions[future], _Outcome(failure, [])
+            del positions[future]
+    finally:
+        if positions:
+            client.cancel(list(positions))
+
+
+@contextmanager
+def _bar(show: bool, description: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    if not show:
+        yield lambda: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not (console.is_terminal or console.is_jupyter),
+    ) as bar:
+        yield partial(bar.advance, bar.add_task(description, total=total, completed=done))
+
+
+def _record(warning: warnings.WarningMessage) -> dict[str, Any]:
+    return {
+        "text": str(warning.message),
+        "categories": [[kind.__module__, kind.__name__] for kind in warning.category.__mro__],
+        "file": warning.filename,
+        "line": warning.lineno,
+    }
+
+
+def _category(record: dict[str, Any]) -> type[Warning]:
+    """Return the warning's class, or its nearest base that is loaded: nothing is imported."""
+    for module, name in record["categories"]:
+        kind = getattr(sys.modules.get(module), name, None)
+        if isinstance(kind, type) and issubclass(kind, Warning):
+            return kind
+    return UserWarning
+
+
+def _reissue(records: Iterable[dict[str, Any]]) -> None:
+    distinct = {(_category(record), record["text"]): record for record in records}
+    for (category, text), record in distinct.items():
+        if category is FitWarning:
+            warn(text)
+        else:
+            warnings.warn_explicit(text, category, record["file"], record["line"])

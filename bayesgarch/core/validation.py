@@ -1,0 +1,40 @@
+"""Checks of arguments."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from bayesgarch.core.errors import SpecificationError
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return `value` if it is a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise SpecificationError(f"{name} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def check_between(name: str, value: Any, lower: float, upper: float) -> float:
+    """Return `value` if it is a number strictly between the bounds."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not lower < float(value) < upper:
+        raise SpecificationError(
+            f"{name} must be a number above {lower:g} and below {upper:g}, not {value!r}."
+        )
+    return float(value)
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise SpecificationError(f"{name} must be one of {listed}, not {value!r}.")
+    return value
+
+
+def resolve_seed(seed: int | np.random.Generator | None) -> int:
+    """Check a seed, or choose one, so that a result can always say how to repeat it."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**63))
+    return check_count("seed", seed, 0)

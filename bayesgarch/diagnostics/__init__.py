@@ -1,0 +1,1 @@
+"""Checks of a series, and of an `Ensemble`."""

@@ -1,0 +1,1 @@
+"""Priors, the PyMC model, the sampler and its draws."""

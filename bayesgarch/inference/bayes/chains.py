@@ -1,0 +1,124 @@
+"""Posterior draws as plain arrays, and their convergence checks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.components.base import Tensor, Values
+from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import Specification
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.validation import check_between, check_choice, check_count
+
+ENGINES = ("kernel", "scan")
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides the draws, besides the model and the data."""
+
+    seed: int
+    draws: int = 1000
+    tune: int = 1000
+    chains: int = 4
+    target_accept: float = 0.95
+    engine: str = "kernel"
+
+    def __post_init__(self) -> None:
+        for name, least in [("seed", 0), ("draws", 10), ("tune", 20), ("chains", 1)]:
+            object.__setattr__(self, name, check_count(name, getattr(self, name), least))
+        check_between("target_accept", self.target_accept, 0, 1)
+        check_choice("engine", self.engine, ENGINES)
+        # The sampler keeps about twenty numbers for each transition.
+        check_cells(self.chains * (self.draws + self.tune), 20)
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """What the sampler gave."""
+
+    # (chain, draw, coordinate), in the user's units.
+    coordinates: np.ndarray
+    # Each (chain, draw), under ArviZ's names.
+    statistics: dict[str, np.ndarray]
+    settings: Settings
+
+    def named(self, sample: Sample) -> dict[str, np.ndarray]:
+        """Give each coordinate's (chain, draw) array."""
+        names = sample.spec.names.coordinates
+        return dict(zip(names, np.moveaxis(self.coordinates, -1, 0), strict=True))
+
+    def coefficients(self, sample: Sample) -> np.ndarray:
+        """Give the (draw, coefficient) table, chain after chain."""
+        p = evaluate(
+            Specification.coefficients, sample.spec, sample.spec.fixed() | self.named(sample)
+        )
+        return np.stack([values.ravel() for values in p.values()], axis=1)
+
+    def variables(self, sample: Sample) -> dict[str, np.ndarray]:
+        """Give the (chain, draw) arrays of the parameters, the persistence and the shares."""
+        free = self.named(sample)
+        reported = evaluate(_reported, sample.spec, sample.spec.fixed() | free)
+        if sample.spec.variance.persistence == "integrated":
+            # Exactly 1, or rounding noise would get an R-hat of its own.
+            reported["persistence"] = np.ones(self.coordinates.shape[:2])
+        return reported | free
+
+
+def _reported(spec: Specification, free: Values) -> dict[str, Tensor]:
+    p = spec.coefficients(free)
+    defined = spec.variance.persistence is not None
+    return spec.parameters(p) | ({"persistence": spec.persistence(p)} if defined else {})
+
+
+def convergence_table(variables: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Give the effective sample sizes and R-hat of each variable that varies."""
+    from arviz_stats.base import array_stats
+
+    varying = {name: draws for name, draws in variables.items() if np.ptp(draws) > 0}
+    if not varying:
+        return pd.DataFrame(
+            {"ess_bulk": 1.0, "ess_tail": 1.0, "r_hat": np.inf}, index=list(variables)
+        )
+    # ArviZ takes draws that span less than 1e-15 as constant, which tiny units can make them.
+    draws = np.stack([values / np.ptp(values) for values in varying.values()])
+    halves = (
+        draws
+        if draws.shape[1] > 1
+        else draws[..., : draws.shape[2] // 2 * 2].reshape(len(draws), 2, -1)
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        columns = {
+            "ess_bulk": array_stats.ess(draws, method="bulk"),
+            "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+            "r_hat": array_stats.rhat(halves),
+        }
+    return pd.DataFrame(columns, index=list(varying))
+
+
+def sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
+    """Say which checks failed, and what to try."""
+    doubts, settings = [], chains.settings
+    if divergences := int(chains.statistics["diverging"].sum()):
+        higher = f"target_accept={max(0.97, 1 - (1 - settings.target_accept) / 5):g}"
+        doubts.append(
+            f"{divergences} of {settings.chains * settings.draws} transitions diverged, so the "
+            f"draws may be biased. Try {higher}, tighter priors or a smaller model."
+        )
+    r_hat = table["r_hat"].fillna(np.inf)
+    if r_hat.max() > MAX_R_HAT:
+        doubts.append(
+            f"R-hat is {r_hat.max():.4f} for {r_hat.idxmax()}, above {MAX_R_HAT}: the chains "
+            "disagree. Raise tune and draws; if that fails, the posterior may have several modes."
+        )
+    ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+    if ess.min() < MIN_ESS:
+        doubts.append(
+            f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below {MIN_ESS}, "
+            "so intervals are noisy. Raise draws."
+        )
+    return doubts

@@ -1,0 +1,93 @@
+"""The posterior as an ArviZ DataTree."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
+from pytensor.graph.replace import vectorize_graph
+from xarray.backends import BackendArray
+from xarray.core import indexing
+
+from bayesgarch.components.base import Tensor, Values
+from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.prior import Prior
+from bayesgarch.components.sample import Sample
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.inference.bayes.chains import Chains
+from bayesgarch.inference.bayes.labels import grouped
+from bayesgarch.inference.bayes.nuts import PriorGraph, prior_graph
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+class _PointwiseLogLikelihood(BackendArray):
+    """The (chain, draw, time) log densities, filtered afresh for whichever draws are read."""
+
+    def __init__(self, sample: Sample, coefficients: np.ndarray) -> None:
+        self._sample, self._coefficients = sample, coefficients
+        self.shape, self.dtype = (*coefficients.shape[:2], len(sample)), np.dtype("float64")
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
+        support = indexing.IndexingSupport.BASIC
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+
+    def _read(self, key: tuple[Any, ...]) -> np.ndarray:
+        chosen, days = self._coefficients[key[:2]], np.shape(np.arange(self.shape[2])[key[2]])
+        rows, kernel = chosen.reshape(-1, chosen.shape[-1]), kernel_for(self._sample.spec)
+        out = np.empty((len(rows), *days))
+        size = max(1, _CELLS_AT_ONCE // self.shape[2])
+        for first in range(0, len(rows), size):
+            filtered = kernel.filter(rows[first : first + size], self._sample, detail=1)
+            out[first : first + size] = filtered.pointwise[:, key[2]]
+        return out.reshape(chosen.shape[:-1] + days)
+
+
+def _log_priors(graph: PriorGraph, values: Values) -> dict[str, Tensor]:
+    free = {name: pt.dscalar() for name in graph.sampled}
+    at = graph.variables(free)
+    densities = [pm.logp(one.variable, at[n], warn_rvs=False) for n, one in graph.sampled.items()]
+    scalars = graph.constants | free
+    outputs = vectorize_graph(graph.at(free, densities), {s: values[n] for n, s in scalars.items()})
+    return dict(zip(free, outputs, strict=True))
+
+
+def log_priors(sample: Sample, priors: Mapping[str, Prior], free: Values) -> dict[str, np.ndarray]:
+    """Give each coordinate's log prior density, on the scale on which its prior is stated."""
+    graph = prior_graph(sample.spec, priors)
+    return evaluate(_log_priors, graph, sample.named_constants | dict(free))
+
+
+def draws_dataset(variables: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """Label (chain, draw) arrays, with lags as a further dimension."""
+    chains, draws = next(iter(variables.values())).shape
+    arrays: dict[str, Any] = {}
+    coords: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    for name, group in grouped(variables).items():
+        if group.dim is None:
+            arrays[name] = (("chain", "draw"), variables[name].copy())
+        else:
+            stacked = np.stack([variables[member] for member in group.members], axis=-1)
+            arrays[name], coords[group.dim] = (("chain", "draw", group.dim), stacked), group.labels
+    return xr.Dataset(arrays, coords, {"sample_dims": ["chain", "draw"]})
+
+
+def inference_data(sample: Sample, priors: Mapping[str, Prior], chains: Chains) -> xr.DataTree:
+    """Assemble the groups that ArviZ's summaries, LOO and sensitivity checks read."""
+    posterior = draws_dataset(chains.variables(sample))
+    time = {"time": sample.returns.index.rename("time")}
+    coefficients = chains.coefficients(sample).reshape(*chains.coordinates.shape[:2], -1)
+    lazy = indexing.LazilyIndexedArray(_PointwiseLogLikelihood(sample, coefficients))
+    pointwise = xr.Variable(("chain", "draw", "time"), lazy)
+    coords = {"chain": posterior["chain"], "draw": posterior["draw"], **time}
+    return xr.DataTree.from_dict(
+        {
+            "posterior": posterior,
+            "sample_stats": draws_dataset(chains.statistics),
+            "log_likelihood": xr.Dataset({"returns": pointwise}, coords, posterior.attrs),
+            "log_prior": draws_dataset(log_priors(sample, priors, chains.named(sample))),
+            "observed_data": xr.Dataset({"returns": ("time", sample.columns[0].copy())}, time),
+        }
+    )

@@ -1,0 +1,243 @@
+"""Sampling the posterior with nutpie, compiled once for each specification and set of priors."""
+
+import dataclasses
+import os
+import threading
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import nutpie
+import pandas as pd
+import pyarrow
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.graph.replace import graph_replace
+
+from bayesgarch.components.base import Tensor, Values
+from bayesgarch.components.numeric import NUMPY_MODE, evaluate
+from bayesgarch.components.prior import Prior, prior_for
+from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.engine.objective import Objective, density_function, expand_function
+from bayesgarch.engine.translate import UnknownOpError
+from bayesgarch.inference.bayes import pymc_model
+from bayesgarch.inference.bayes.chains import Chains, Settings
+from bayesgarch.inference.bayes.priors import add_priors
+from bayesgarch.inference.qml.estimate import require_enough
+
+# nutpie's names for what is kept of each transition, and ArviZ's.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+_DRAW = "coordinates"
+
+
+class PriorGraph:
+    """The priors alone, as a PyMC model over symbolic constants."""
+
+    def __init__(self, spec: Specification, priors: Mapping[str, Prior]) -> None:
+        self.spec, self.priors = spec, priors
+        self.constants = {name: pt.dscalar() for name in spec.names.constants}
+        with pm.Model(model=None) as self.model:
+            self.sampled = add_priors(spec, priors, self.constants)
+        self._unconstrain = self._from_unit_free()
+        self._lock = threading.Lock()
+
+    def at(self, free: Values, outputs: list[Tensor]) -> list[Tensor]:
+        """Rewrite `outputs` with the random variables set by coordinates in the user's units."""
+        replacements = {self.sampled[name].variable: v for name, v in self.variables(free).items()}
+        return graph_replace(outputs, replacements, strict=False)
+
+    def variables(self, free: Values) -> dict[str, Tensor]:
+        """Give each random variable's value, from coordinates in the user's units."""
+        unit_free = self.spec.unit_free({**self.constants, **free})
+        return {n: free[n] if prior_for(self.priors, n) else v for n, v in unit_free.items()}
+
+    def _from_unit_free(self) -> Callable[..., list[np.ndarray]]:
+        unit_free = {name: pt.dscalar() for name in self.sampled}
+        free = self.spec.in_user_units(self.constants | unit_free)
+        positions = []
+        for variable in self.model.free_RVs:
+            transform = self.model.rvs_to_transforms[variable]
+            positions.append(
+                variable
+                if transform is None
+                else transform.forward(variable, *variable.owner.inputs)
+            )
+        inputs = [*unit_free.values(), *self.constants.values()]
+        outputs = self.at(free, [position + 0 for position in positions])
+        return pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
+
+    def starter(self, sample: Sample) -> Callable[[int], np.ndarray]:
+        """Give the function with which nutpie draws a chain's start, among plausible values."""
+        usual = np.array([c.initial for c in self.spec.coordinates])
+        low, high = np.transpose([c.spread for c in self.spec.coordinates])
+
+        def start(seed: int) -> np.ndarray:
+            rng = np.random.default_rng(seed)
+            unit_free = usual + rng.uniform(0, 0.6) * (rng.uniform(low, high) - usual)
+            with self._lock, np.errstate(all="ignore"):
+                position = np.array(self._unconstrain(*unit_free, *sample.constants), dtype=float)
+            # A user's prior may exclude the usual value.
+            return np.where(np.isfinite(position), position, rng.uniform(-1, 1, len(position)))
+
+        return start
+
+
+@lru_cache(maxsize=128)
+def prior_graph(spec: Specification, priors: Mapping[str, Prior]) -> PriorGraph:
+    """Give the priors' model."""
+    return PriorGraph(spec, priors)
+
+
+@lru_cache(maxsize=128)
+def printed_posterior(spec: Specification, priors: Mapping[str, Prior]) -> Objective | None:
+    """Print PyMC's log prior next to the kernel, which spares compiling the whole PyMC model.
+
+    Gives None where a prior has an op that the printer lacks.
+    """
+    graph = prior_graph(spec, priors)
+    model, constants = graph.model, graph.constants
+    values = model.replace_rvs_by_values([one.value + 0 for one in graph.sampled.values()])
+    p = spec.coefficients(constants | dict(zip(graph.sampled, values, strict=True)))
+    log_prior = sum(model.logp(sum=False))
+    try:
+        return Objective(
+            spec,
+            model.value_vars,
+            list(constants.values()),
+            list(p.values()),
+            log_prior,
+            (),
+            values,
+        )
+    except UnknownOpError:
+        return None
+
+
+def _on_printed_posterior(objective: Objective, sample: Sample) -> CompiledPyMCModel:
+    size = len(sample.spec.coordinates)
+    return CompiledPyMCModel(
+        dims={_DRAW: ("coordinate",)},
+        compiled_logp_func=density_function(),
+        compiled_expand_func=expand_function(),
+        initial_point_func=None,
+        user_data=objective.job(sample.constants, sample.columns),
+        # Held here so that the job's addresses stay valid for as long as the sampler runs.
+        shared_data={"sample": sample, "objective": objective},
+        shared_var_keys={},
+        n_expanded=size,
+        shape_info=([_DRAW], [slice(0, size)], [(size,)]),
+        logp_func=None,
+        expand_func=None,
+        _n_dim=size,
+        _shapes={_DRAW: (size,)},
+        _coords={name: pd.RangeIndex(size) for name in ("coordinate", "unconstrained_parameter")},
+    )
+
+
+_PYMC_COMPILED: dict[tuple, CompiledPyMCModel] = {}
+
+
+def _on_pymc_model(sample: Sample, priors: Mapping[str, Prior], engine: str) -> CompiledPyMCModel:
+    key = (sample.spec, priors, engine)
+    if key not in _PYMC_COMPILED:
+        model, sampled = pymc_model.build(sample, priors, engine, dated=False)
+        with model:
+            pm.Deterministic(_DRAW, pt.stack([one.value for one in sampled.values()]))
+        _PYMC_COMPILED[key] = nutpie.compile_pymc_model(model, var_names=[_DRAW])
+    compiled = _PYMC_COMPILED[key]
+    data = {"constants": sample.constants, "columns": sample.columns}
+    data["observed_returns"] = sample.columns[0]
+    used = {variable.name for variable in compiled.shared_var_keys}
+    return compiled.with_data(**{name: array for name, array in data.items() if name in used})
+
+
+def sample_posterior(
+    sample: Sample,
+    priors: Mapping[str, Prior],
+    settings: Settings,
+    *,
+    cores: int | None = None,
+    progress: bool = False,
+) -> Chains:
+    """Run NUTS."""
+    spec = sample.spec
+    require_enough(sample)
+    if not spec.coordinates:
+        raise SpecificationError("Every parameter is fixed, so there is no posterior. Use fit.")
+    if any(c.units and prior_for(priors, c.name) for c in spec.coordinates):
+        return _run(sample, priors, settings, cores, progress)
+    standard = sample.standardised()
+    chains = _run(standard, priors, settings, cores, progress)
+    unit_free = evaluate(
+        Specification.unit_free, spec, standard.named_constants | chains.named(sample)
+    )
+    free = evaluate(Specification.in_user_units, spec, unit_free | sample.named_constants)
+    coordinates = np.stack([free[name] for name in spec.names.coordinates], axis=-1)
+    return dataclasses.replace(chains, coordinates=coordinates)
+
+
+def _run(
+    sample: Sample,
+    priors: Mapping[str, Prior],
+    settings: Settings,
+    cores: int | None,
+    progress: bool,
+) -> Chains:
+    spec = sample.spec
+    engine = "scan" if kernel_for(spec).notices else settings.engine
+    printed = printed_posterior(spec, priors) if engine == "kernel" else None
+    compiled = (
+        _on_printed_posterior(printed, sample)
+        if printed
+        else _on_pymc_model(sample, priors, engine)
+    )
+    starter = prior_graph(spec, priors).starter(sample)
+    sampler = nutpie.sample(
+        dataclasses.replace(compiled, initial_point_func=starter),
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(cores or os.cpu_count() or 1, settings.chains),
+        seed=int(np.random.SeedSequence(settings.seed).generate_state(1)[0]),
+        target_accept=settings.target_accept,
+        adaptation="low_rank",
+        progress_bar=progress,
+        return_raw_trace=True,
+        # A blocking call would swallow Ctrl-C and return unfinished chains.
+        blocking=False,
+    )
+    try:
+        draws, statistics = sampler.wait().get_arrow_trace()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+    except RuntimeError as error:
+        raise DataError(
+            f"The sampler could not run ({str(error).splitlines()[0]}). Check that the priors are "
+            "in the units of the returns, and the data for extreme values or long runs of zeros."
+        ) from error
+
+    def kept(batches: list[Any], name: str) -> np.ndarray:
+        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
+        return np.array([(c.flatten() if name == _DRAW else c).to_numpy(False) for c in columns])
+
+    return Chains(
+        kept(draws, _DRAW).reshape(settings.chains, settings.draws, -1),
+        {ours: kept(statistics, theirs) for theirs, ours in _STATISTICS.items()},
+        settings,
+    )

@@ -1,0 +1,208 @@
+"""Priors as PyMC random variables.
+
+A default prior is on a unit-free coordinate, which is how it scales to the data. A user's prior is
+on the coordinate in the user's units. Either is cut to the range that the model allows.
+"""
+
+import inspect
+import math
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.transforms import _default_transform
+from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Constant
+from pytensor.graph.traversal import graph_inputs
+
+from bayesgarch.components.base import Coordinate, Interval, Tensor, Values
+from bayesgarch.components.numeric import NUMPY_MODE, as_float
+from bayesgarch.components.prior import Prior, prior_for
+from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import SpecificationError
+
+_OWN_BOUNDS = ("Uniform", "TruncatedNormal", "Triangular")
+
+
+class _Probit(Transform):
+    """Maps the real line to an interval by the normal CDF.
+
+    A share's posterior often reaches its bound. On this scale its tail is then normal, where on the
+    logit scale it is exponential, and NUTS crosses it in fewer draws.
+    """
+
+    name = "probit"
+
+    def __init__(self, lower: float, upper: float) -> None:
+        self.lower, self.width = as_float(lower), as_float(upper - lower)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        # Not erfc: PyTensor rewrites its logarithm into a form whose gradient is NaN at 0.
+        return self.lower + self.width * (0.5 + 0.5 * pt.erf(value / math.sqrt(2)))
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -math.sqrt(2) * pt.erfcinv(2 * (value - self.lower) / self.width)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return pt.log(self.width) - (value**2 + math.log(2 * math.pi)) / 2
+
+
+class Sampled(NamedTuple):
+    """A coordinate's random variable, and the coordinate in the user's units."""
+
+    variable: Tensor
+    value: Tensor
+
+
+def _untruncated(prior: Prior) -> tuple[Any, dict[str, float], Interval]:
+    """Give the PyMC family, its own parameters, and the bounds that the prior adds."""
+    family = getattr(pm.distributions.continuous, prior.family, None)
+    if prior.family not in pm.distributions.continuous.__all__ or family is None:
+        raise SpecificationError(
+            f"{prior.family!r} is not a continuous PyMC distribution. Use one such as Normal, "
+            "Beta, Gamma, LogNormal or Uniform."
+        )
+    parameters: dict[str, Any] = {name: np.float64(value) for name, value in prior.parameters}
+    # PyMC would take a misspelt name for some other option, and use the parameter's default.
+    named = inspect.signature(family.dist).parameters.values()
+    allowed = [p.name for p in named if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    if unknown := set(parameters) - {*allowed, "lower", "upper"}:
+        raise SpecificationError(f"The prior {prior!r} takes {allowed}, not {sorted(unknown)}.")
+    if prior.family in _OWN_BOUNDS:
+        return family, parameters, (-math.inf, math.inf)
+    return (
+        family,
+        parameters,
+        (parameters.pop("lower", -math.inf), parameters.pop("upper", math.inf)),
+    )
+
+
+@cache
+def _own_support(prior: Prior) -> Interval:
+    """Give the family's support, which its default transform maps the real line onto."""
+    family, parameters, _ = _untruncated(prior)
+    variable = family.dist(**parameters)
+    transform = _default_transform(variable.owner.op, variable)
+    if transform is None:
+        return -math.inf, math.inf
+    ends = (transform.backward(as_float(end), *variable.owner.inputs) for end in (-1e300, 1e300))
+    lower, upper = map(_number, ends)
+    return (lower if lower > -1e299 else -math.inf), (upper if upper < 1e299 else math.inf)
+
+
+def check_priors(spec: Specification, priors: Mapping[str, Prior]) -> None:
+    """Refuse a prior for a name that is not a coordinate, or one that cannot be used."""
+    for name, prior in priors.items():
+        matches = [c for c in spec.coordinates if name in (c.name, c.name.partition("[")[0])]
+        if f"{name}_sum" in spec.names.coordinates:
+            later = [c.name for c in matches]
+            raise SpecificationError(f"Give priors for {name}_sum and for {later}, not for {name}.")
+        if not matches:
+            raise SpecificationError(
+                f"This model has no free coordinate {name!r}. It takes priors for "
+                f"{list(spec.names.coordinates)}; the other parameters follow from those."
+            )
+        for c in matches:
+            lower, upper = c.unit_proof_support
+            _check_prior(name, prior, (2.0 if c.search == "reciprocal" else lower, upper))
+
+
+@cache
+def _check_prior(name: str, prior: Prior, allowed: Interval) -> None:
+    """Refuse a prior that PyMC cannot build, or that has no mass where the model allows."""
+    family, parameters, (low, high) = _untruncated(prior)
+    try:
+        own = _own_support(prior)
+        lower, upper = max(own[0], low, allowed[0]), min(own[1], high, allowed[1])
+        if lower < upper:
+            inside = np.clip(
+                0.0, lower + min(1, (upper - lower) / 2), upper - min(1, (upper - lower) / 2)
+            )
+            _number(pm.logp(family.dist(**parameters), as_float(inside)))
+            if (lower, upper) != own and prior.family not in ("Flat", "HalfFlat"):
+                pm.logcdf(family.dist(**parameters), as_float(inside))
+    except NotImplementedError:
+        raise SpecificationError(
+            f"The prior for {name} must be cut to ({lower:g}, {upper:g}), which PyMC cannot do for "
+            f"{prior.family}. Use a family such as Normal, Gamma or Beta."
+        ) from None
+    except (TypeError, ValueError, AssertionError, pm.logprob.utils.ParameterValueError) as error:
+        reason = str(error).splitlines()[0]
+        raise SpecificationError(
+            f"The prior {prior!r} for {name} has wrong parameters ({reason}). See "
+            f"help(pymc.{prior.family})."
+        ) from None
+    if not lower < upper:
+        raise SpecificationError(
+            f"The prior {prior!r} has no mass between {allowed[0]:g} and {allowed[1]:g}, where "
+            f"{name} must lie. Choose another."
+        )
+
+
+def _number(tensor: Tensor) -> float:
+    with np.errstate(all="ignore"):
+        return float(tensor.eval(mode=NUMPY_MODE))
+
+
+def _folded(bound: Tensor) -> Any:
+    """Give a bound as a number if it is one, so that a needless truncation can be left out."""
+    bound = as_float(bound)
+    return _number(bound) if all(isinstance(x, Constant) for x in graph_inputs([bound])) else bound
+
+
+def _variable(name: str, prior: Prior, lower: Any, upper: Any) -> Tensor:
+    family, parameters, cut = _untruncated(prior)
+    own = _own_support(prior)
+    bounds = []
+    for side, (bound, tighter) in enumerate([(lower, pt.maximum), (upper, pt.minimum)]):
+        bound = _folded(tighter(tighter(as_float(bound), as_float(cut[side])), as_float(own[side])))
+        bounds.append(bound)
+    numeric = all(isinstance(bound, float) for bound in bounds)
+    scale = {}
+    if numeric and math.isfinite(bounds[1] - bounds[0]):
+        scale = {"default_transform": _Probit(*bounds)}
+    if numeric and tuple(bounds) == own:
+        return family(name, **parameters, **scale)
+    lower, upper = (None if isinstance(b, float) and math.isinf(b) else as_float(b) for b in bounds)
+    if prior.family not in ("Uniform", "Flat", "HalfFlat"):
+        return pm.Truncated(name, family.dist(**parameters), lower=lower, upper=upper, **scale)
+    if lower is not None and upper is not None:
+        return pm.Uniform(name, lower, upper, **scale)
+    # A flat prior on a half-line.
+    transform = pm.distributions.transforms.Interval(bounds_fn=lambda *_: (lower, upper))
+    inside = upper - 1 if lower is None else lower + 1
+    return pm.Flat(name, default_transform=transform, initval=inside)
+
+
+def add_priors(
+    spec: Specification, priors: Mapping[str, Prior], constants: Values
+) -> dict[str, Sampled]:
+    """Add a random variable for each coordinate to the current PyMC model."""
+    sampled: dict[str, Sampled] = {}
+    # Fixed values enter as numbers, so that a bound which depends only on them is a number too.
+    known = dict(constants) | {name: as_float(value) for name, value in spec.fixed().items()}
+    # Units depend on unit-free coordinates alone, so those come first.
+    for coordinate in sorted(spec.coordinates, key=lambda c: c.units is not None):
+        sampled[coordinate.name] = _add(spec, coordinate, prior_for(priors, coordinate.name), known)
+        known[coordinate.name] = sampled[coordinate.name].value
+    return {name: sampled[name] for name in spec.names.coordinates}
+
+
+def _add(
+    spec: Specification, coordinate: Coordinate, prior: Prior | None, known: Values
+) -> Sampled:
+    # PyMC refuses a slash, so a regressor such as KRW/USD gets the division sign.
+    name = coordinate.name.replace("/", "\N{DIVISION SLASH}")
+    offset, factor = spec.unit_conversion(coordinate, known)
+    if prior is None and coordinate.units is not None:
+        variable = _variable(f"{name}_standardised", coordinate.prior, *coordinate.support)
+        return Sampled(variable, offset + factor * variable)
+    bounds = [
+        end if math.isinf(end) else offset + (factor * end if end else 0.0)
+        for end in coordinate.support
+    ]
+    variable = _variable(name, prior or coordinate.prior, *bounds)
+    return Sampled(variable, variable)

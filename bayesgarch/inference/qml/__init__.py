@@ -1,0 +1,1 @@
+"""Quasi-maximum likelihood: the search, standard errors and refits."""

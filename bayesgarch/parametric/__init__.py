@@ -1,0 +1,1 @@
+"""`Model`, its fits and model files."""

@@ -1,0 +1,320 @@
+"""The model that a user writes down, and what can be done with it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.components.innovations import Innovations, Normal
+from bayesgarch.components.means import Constant, Mean
+from bayesgarch.components.numeric import as_float
+from bayesgarch.components.prior import Priors, prior_for
+from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import Specification
+from bayesgarch.components.variance import GARCH, Variance
+from bayesgarch.core.display import Summary
+from bayesgarch.core.errors import SpecificationError, warn
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.series import doubts_about
+from bayesgarch.core.validation import check_choice, check_count, resolve_seed
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.forecast.simulation import simulate_series
+from bayesgarch.inference.bayes.chains import ENGINES, Settings
+from bayesgarch.inference.given import coefficients_from, given_estimate
+from bayesgarch.inference.qml.estimate import estimate
+from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.parametric.qml import QMLFit
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class Model:
+    """A volatility model: ``r(t) = mean + √h(t) e(t)``. It is immutable, and holds no data.
+
+    Parameters
+    ----------
+    variance : variance equation
+        Such as ``PowerTGARCH(delta=0.9, persistence="integrated")``. GARCH(1, 1) by default.
+    mean : Zero, Constant, AR, ARMA, TAR, EAR or InMean
+    innovations : Normal, StudentT, GED, SkewNormal or SkewT
+    start : {"backcast", "sample", "eviews"} or float
+        How the recursion starts. ``"backcast"`` weights the first 75 squared residuals, as `arch`
+        does. ``"sample"`` uses sample means at the current parameters, as published benchmarks do.
+        ``"eviews"`` is that program's smoothing. A number is the first variance itself.
+    priors : dict, optional
+        PreliZ distributions or `Prior` values by name, in the units of the returns. `prior_table`
+        lists the names and the defaults. `fit` maximises the likelihood alone.
+    """
+
+    variance: Variance = field(default_factory=GARCH, compare=False)
+    mean: Mean = field(default_factory=Constant)
+    innovations: Innovations = field(default_factory=Normal)
+    start: str | float = "backcast"
+    priors: Any = None
+    _spec: Specification = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        variance = self.variance._frozen() if isinstance(self.variance, Variance) else self.variance
+        spec = Specification(variance, self.mean, self.innovations, self.start)
+        priors = Priors({} if self.priors is None else self.priors)
+        checked = {"_spec": spec, "variance": spec.variance, "start": spec.start, "priors": priors}
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if priors:
+            from bayesgarch.inference.bayes.priors import check_priors
+
+            check_priors(spec, priors)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> "Model":
+        """Read a model from a TOML file. Nothing in the file is evaluated as code."""
+        from bayesgarch.parametric.model_files import read_model
+
+        return read_model(path)
+
+    @classmethod
+    def from_name(cls, name: str) -> "Model":
+        """Give one of the ready models; `model_names` lists them."""
+        from bayesgarch.parametric.model_files import named_model
+
+        return named_model(name)
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        """The parameters that a fit reports."""
+        return self._spec.names.parameters
+
+    def prior_table(self) -> Summary:
+        """List each free coordinate's prior, with the model's equations.
+
+        A default prior is on a quantity without units, which is how it scales to the data.
+        """
+        rows = {}
+        for c in self._spec.coordinates:
+            own = prior_for(self.priors, c.name)
+            on = c.units.text if c.units is not None and own is None else c.name
+            if getattr(self.variance, "_quadratic", True):
+                on = on.replace("^2δ", "²").replace("max(2, 2δ)", "2")
+            rows[c.name] = (on, repr(own or c.prior), "given" if own else "default")
+        table = pd.DataFrame(rows.values(), list(rows), ["on", "prior", "source"])
+        note = "Each prior is cut to the range that the model allows."
+        return Summary.of(table, "Priors", equations=self._spec.equations({}), notes=[note])
+
+    def _repr_html_(self) -> str:
+        return self.prior_table()._repr_html_()
+
+    def _doubts(self, sample: Sample) -> tuple[str, ...]:
+        return (*doubts_about(sample.returns), *kernel_for(self._spec).notices)
+
+    def _fit(self, sample: Sample, start: np.ndarray | None = None) -> QMLFit:
+        """Fit checked data without issuing the warnings, from a known good position if given."""
+        result = estimate(sample, start)
+        return QMLFit(self, sample, result, self._doubts(sample) + result.warnings)
+
+    def _sample(
+        self, sample: Sample, settings: Settings, cores: int | None = None, progress: bool = False
+    ) -> PosteriorFit:
+        """Sample on checked data without issuing the warnings."""
+        from bayesgarch.inference.bayes.nuts import sample_posterior
+
+        chains = sample_posterior(sample, self.priors, settings, cores=cores, progress=progress)
+        return PosteriorFit(self, sample, chains, self._doubts(sample))
+
+    def fit(self, returns: Any, *, regressors: Any = None) -> QMLFit:
+        """Estimate by quasi-maximum likelihood, from several starting points.
+
+        Parameters
+        ----------
+        returns : Series or array
+            In any units; the answers are in the same ones.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name.
+
+        Raises
+        ------
+        DataError
+            If the data are unusable or too few.
+
+        Warns
+        -----
+        FitWarning
+            If the result is doubtful. The reasons stay in its ``warnings``.
+        """
+        fit = self._fit(Sample.check(self._spec, returns, regressors))
+        warn(*fit.warnings)
+        return fit
+
+    def fix(self, params: Any, returns: Any, *, regressors: Any = None) -> QMLFit:
+        """Filter returns at given parameters.
+
+        Parameters
+        ----------
+        params : dict or Series
+            Either `parameter_names`, or the coordinates that `prior_table` lists. Those hold the
+            integrated constraint by themselves.
+        returns, regressors
+            As for `fit`.
+        """
+        sample = Sample.check(self._spec, returns, regressors)
+        doubts = (*doubts_about(sample.returns, estimating=False), *kernel_for(self._spec).notices)
+        fit = QMLFit(self, sample, given_estimate(self._spec, params), doubts)._checked()
+        ratio = np.sqrt(np.median(fit._moments[1]) / np.mean(sample.columns[0] ** 2))
+        if ratio > 20 or np.median(np.abs(fit._standardised())) > 20:
+            mismatch = (
+                f"The fitted volatility is typically {ratio:.2g} times the size of the returns. "
+                "Check that the parameters and the returns are in the same units."
+            )
+            fit = replace(fit, warnings=(*doubts, mismatch))
+        warn(*fit.warnings)
+        return fit
+
+    def simulate(
+        self,
+        params: Any,
+        n: int = 1000,
+        *,
+        seed: int | None = None,
+        burn: int | None = None,
+        regressors: Any = None,
+    ) -> pd.DataFrame:
+        """Simulate a series.
+
+        Parameters
+        ----------
+        params : dict or Series
+            As for `fix`.
+        n : int
+            The number of days.
+        seed : int, optional
+        burn : int, optional
+            Days to run and discard first: 500 by default, but none where `start` is a number or
+            the variance is explosive.
+        regressors : DataFrame or dict, optional
+            `n` values of each.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``return`` and ``variance``.
+        """
+        given = given_estimate(self._spec, params)
+        if burn is None:
+            burn = 500 if isinstance(self.start, str) and not given.persistence > 1 + 1e-6 else 0
+        n, burn = check_count("n", n), check_count("burn", burn, 0)
+        check_cells(1, n + burn)
+        warn(*kernel_for(self._spec).notices)
+        seed = resolve_seed(seed)
+        return simulate_series(self._spec, given.coefficients, n, burn, seed, regressors)
+
+    def sample(
+        self,
+        returns: Any,
+        *,
+        regressors: Any = None,
+        draws: int = Settings.draws,
+        tune: int = Settings.tune,
+        chains: int = Settings.chains,
+        seed: int | None = None,
+        engine: str = "kernel",
+        target_accept: float = Settings.target_accept,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> PosteriorFit:
+        """Sample the posterior with NUTS. The model is compiled once, and reused for new data.
+
+        Parameters
+        ----------
+        returns, regressors
+            As for `fit`.
+        draws, tune : int
+            Kept and warm-up draws in each chain.
+        chains : int
+        seed : int, optional
+        engine : {"kernel", "scan"}
+            The compiled loop, or the ``pytensor.scan`` that it is derived from.
+        target_accept : float
+            Nearer 1 takes smaller steps, which helps against divergences.
+        n_jobs : int, optional
+            Chains to run at once; all cores by default, or with -1. It does not change the draws.
+        progress : bool
+            Whether to show a progress bar.
+
+        Warns
+        -----
+        FitWarning
+            On divergences, an R-hat above 1.01 or an effective sample size below 400.
+        """
+        settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine)
+        cores = None if n_jobs in (None, -1) else check_count("n_jobs", n_jobs)
+        fit = self._sample(Sample.check(self._spec, returns, regressors), settings, cores, progress)
+        warn(*fit.warnings)
+        return fit
+
+    def to_pymc(self, returns: Any, *, regressors: Any = None, engine: str = "scan") -> "pm.Model":
+        """Build the PyMC model, whose observed variable is ``"returns"``.
+
+        Parameters
+        ----------
+        returns, regressors
+            As for `fit`.
+        engine : {"scan", "kernel"}
+            Scan runs on any PyTensor backend. The kernel is faster, and does not run on JAX.
+        """
+        from bayesgarch.inference.bayes.pymc_model import build
+
+        return build(self._pymc_sample(returns, regressors, engine), self.priors, engine)[0]
+
+    def observe(
+        self,
+        name: str,
+        params: Mapping[str, Any],
+        returns: Any,
+        *,
+        regressors: Any = None,
+        engine: str = "scan",
+        dims: str | None = None,
+    ) -> Any:
+        """Add this likelihood to your own ``pm.Model``, inside its ``with`` block.
+
+        Parameters
+        ----------
+        name : str
+            The observed variable's name.
+        params : dict
+            Scalar random variables or numbers in the units of the returns, named as for `fix`.
+            Keeping them in range is up to your priors, which is easiest with the shares.
+        returns, regressors, engine
+            As for `to_pymc`.
+        dims : str, optional
+            The variable's dimension in your model.
+
+        Returns
+        -------
+        TensorVariable
+            The observed variable.
+        """
+        from bayesgarch.inference.bayes.pymc_model import observe
+
+        spec, sample = self._spec, self._pymc_sample(returns, regressors, engine)
+        if self.priors:
+            raise SpecificationError("observe uses your variables, not priors=. Leave those out.")
+        values = {key: as_float(value) for key, value in params.items()}
+        if wrong := [key for key, value in values.items() if value.ndim or key in spec.fixed()]:
+            raise SpecificationError(f"{wrong} must each be one scalar that the model leaves free.")
+        p = coefficients_from(spec, values | {k: as_float(v) for k, v in spec.fixed().items()})
+        return observe(
+            spec, name, p, sample.constants, sample.columns, sample.columns[0], engine, dims
+        )
+
+    def _pymc_sample(self, returns: Any, regressors: Any, engine: str) -> Sample:
+        check_choice("engine", engine, ENGINES)
+        sample = Sample.check(self._spec, returns, regressors)
+        warn(*doubts_about(sample.returns, estimating=False))
+        if engine == "kernel":
+            warn(*kernel_for(self._spec).notices)
+        return sample

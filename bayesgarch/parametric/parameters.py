@@ -1,0 +1,58 @@
+"""Asymptotic, bootstrap and posterior intervals for the parameters, side by side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.parametric.bootstrap import ParameterBootstrap
+from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.parametric.qml import QMLFit
+
+
+def compare_parameters(results: Mapping[str, Any], level: float = 0.95) -> pd.DataFrame:
+    """Put several methods' intervals for the parameters in one table. `plot_parameters` draws it.
+
+    Parameters
+    ----------
+    results : dict of QMLFit, ParameterBootstrap or PosteriorFit
+        By name, of one model on the same returns.
+    level : float
+        The probability inside each interval.
+
+    Returns
+    -------
+    DataFrame
+        A row for each parameter and method, with ``estimate``, ``sd``, ``lower`` and ``upper``.
+        A QML fit gives its sandwich interval, which is NaN on a boundary. The others give the
+        median and the equal-tailed interval of their draws.
+    """
+    kinds = QMLFit | ParameterBootstrap | PosteriorFit
+    if not (
+        isinstance(results, Mapping)
+        and results
+        and all(isinstance(result, kinds) for result in results.values())
+    ):
+        raise SpecificationError(
+            "Pass a dict such as {'asymptotic': fit, 'bootstrap': fit.bootstrap(), "
+            "'posterior': posterior}."
+        )
+    first, tables = next(iter(results.values()))._sample, {}
+    for name, result in results.items():
+        sample = result._sample
+        if sample.spec != first.spec or not np.array_equal(sample.columns[0], first.columns[0]):
+            raise SpecificationError(
+                f"{name!r} is of another model or other returns than {next(iter(results))!r}, so "
+                "their parameters do not compare. Make all from one model and one series."
+            )
+        if isinstance(result, QMLFit):
+            table = pd.DataFrame({"estimate": result.params, "sd": result.std_errors()})
+        else:
+            # A few replicates of nu near the normal limit would carry a mean outside its interval.
+            table = pd.DataFrame({"estimate": result.draws.median(), "sd": result.draws.std()})
+        tables[name] = table.join(result.interval(level))
+    rows = {(p, name): t.loc[p] for p in first.spec.names.parameters for name, t in tables.items()}
+    index = pd.MultiIndex.from_tuples(rows, names=["parameter", "method"])
+    return pd.DataFrame(list(rows.values())).set_axis(index)

@@ -1,0 +1,332 @@
+"""A model at one set of parameters."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgarch.components.sample import Sample
+from bayesgarch.core.display import Summary
+from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.series import doubts_about_new, label
+from bayesgarch.core.validation import check_between, check_choice
+from bayesgarch.engine.kernel import Filtered
+from bayesgarch.forecast.expected import expected_variance
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.paths import (
+    DRAWS,
+    Request,
+    future_columns,
+    law_innovations,
+    resampled,
+    run_ahead,
+)
+from bayesgarch.forecast.uncertainty import law_quantile
+from bayesgarch.inference.qml.estimate import COVARIANCE_KINDS, Estimate
+from bayesgarch.parametric.asymptotic import NormalApproximation
+from bayesgarch.parametric.bootstrap import (
+    REFITTING_METHODS,
+    ParameterBootstrap,
+    bootstrap_parameters,
+)
+from bayesgarch.parametric.fit import ParametricFit
+
+if TYPE_CHECKING:
+    from bayesgarch.parametric.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QMLFit(ParametricFit):
+    """The result of `Model.fit` or `Model.fix`.
+
+    Attributes
+    ----------
+    model : Model
+    warnings : tuple of str
+        Why the fit is doubtful. Empty if nothing was found.
+    """
+
+    model: "Model"
+    _sample: Sample
+    _estimate: Estimate
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self._kernel.filter(self._estimate.coefficients, self._sample, detail=1)
+
+    @property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._filtered.mean[0], self._filtered.variance[0]
+
+    @property
+    def _coefficients(self) -> np.ndarray:
+        return self._estimate.coefficients[None]
+
+    @property
+    def _last_states(self) -> np.ndarray:
+        return self._filtered.state
+
+    def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, list(self._sample.spec.names.parameters), float, name, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        """The parameters, in the units of the returns. Those that the model fixes are left out."""
+        return self._by_parameter(self._estimate.parameters, "estimate")
+
+    @property
+    def persistence(self) -> float:
+        """φ: below 1 the effect of a shock fades. NaN for an equation of your own."""
+        return self._estimate.persistence
+
+    @property
+    def converged(self) -> bool:
+        """Whether the search ended at a maximum."""
+        return self._estimate.converged
+
+    @property
+    def at_boundary(self) -> tuple[str, ...]:
+        """The parameters, or ``"persistence"``, that sit exactly on a bound."""
+        return self._estimate.at_boundary
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood of all the returns."""
+        return float(self._filtered.loglik[0])
+
+    @property
+    def n_params(self) -> int:
+        """The number of free parameters: one fewer under the integrated constraint."""
+        return len(self._sample.spec.coordinates)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, ``-2 loglik + 2 k``."""
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, ``-2 loglik + k ln n``."""
+        return -2 * self.loglik + self.n_params * math.log(self.nobs)
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, ``-2 loglik + 2 k ln ln n``."""
+        return -2 * self.loglik + 2 * self.n_params * math.log(math.log(self.nobs))
+
+    def _covariance(self, kind: str) -> np.ndarray:
+        check_choice("kind", kind, COVARIANCE_KINDS)
+        if not self._estimate.covariances:
+            raise SpecificationError(
+                "These parameters were given, not estimated, so they have no standard errors. "
+                "Use model.fit."
+            )
+        return self._estimate.covariances[kind]
+
+    def covariance(self, kind: str = "sandwich") -> pd.DataFrame:
+        """Give the parameters' asymptotic covariance; see `std_errors`."""
+        names = list(self._sample.spec.names.parameters)
+        return pd.DataFrame(self._covariance(kind), names, names, copy=True)
+
+    def std_errors(self, kind: str = "sandwich") -> pd.Series:
+        """Give asymptotic standard errors, by the delta method under a constraint.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            The sandwich of Bollerslev and Wooldridge (1992) allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
+
+        Returns
+        -------
+        Series
+            NaN for a parameter that is on a boundary or not identified.
+        """
+        return self._by_parameter(np.sqrt(np.abs(np.diag(self._covariance(kind)))), "std_error")
+
+    def interval(self, level: float = 0.95, kind: str = "sandwich") -> pd.DataFrame:
+        """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``."""
+        reach = special.ndtri((1 + check_between("level", level, 0, 1)) / 2) * self.std_errors(kind)
+        return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
+
+    def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
+        """Give the estimates, standard errors and intervals, with the fitted equations."""
+        table, estimated = self.params.to_frame(), bool(self._estimate.covariances)
+        facts = {"log-likelihood": f"{self.loglik:.3f}", "AIC": f"{self.aic:.2f}"}
+        facts["BIC"] = f"{self.bic:.2f}"
+        if not math.isnan(self.persistence):
+            facts["persistence"] = f"{self.persistence:.4f}"
+        notes = list(self._estimate.notes)
+        if estimated and (size := self._sample.estimation_size) < self.nobs:
+            notes.append(
+                f"The estimates are from the first {size:,} returns; the rest were filtered."
+            )
+        if estimated:
+            table = pd.concat([table, self.std_errors(kind), self.interval(level, kind)], axis=1)
+            facts["intervals"] = f"{level * 100:g}%, {kind}"
+        return Summary.of(
+            table,
+            f"{'QML fit' if estimated else 'Given parameters'}: {self._span()}",
+            equations=self._sample.spec.equations(self.params.to_dict()),
+            facts=facts,
+            notes=notes,
+            warnings=self.warnings,
+        )
+
+    def update(self, new_returns: Any, *, regressors: Any = None) -> "QMLFit":
+        """Filter later returns at the same parameters, without refitting.
+
+        Parameters
+        ----------
+        new_returns : Series, array or float
+            Dated after the fit's last return, if that is dated.
+        regressors : DataFrame, optional
+            Their values on the new days.
+
+        Returns
+        -------
+        QMLFit
+            A new fit, whose forecasts start after the new returns.
+        """
+        sample = self._sample.extended(new_returns, regressors)
+        doubts = doubts_about_new(sample.returns, len(sample) - self.nobs)
+        warn(*doubts)
+        return replace(self, _sample=sample, warnings=(*self.warnings, *doubts))._checked()
+
+    def _checked(self) -> "QMLFit":
+        if not math.isfinite(self.loglik):
+            day = self._returns.index[np.isfinite(self._filtered.pointwise[0]).argmin()]
+            raise DataError(
+                f"At these parameters the variance vanishes or overflows at {label(day)}. Check "
+                "that the returns and the parameters are in the same units."
+            )
+        return self
+
+    def bootstrap(
+        self,
+        method: str = "refit-bootstrap",
+        *,
+        replicates: int | None = None,
+        block_size: int | None = None,
+        seed: int | None = None,
+        n_jobs: int = 1,
+        client: Any = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        progress: bool = True,
+    ) -> ParameterBootstrap:
+        """Estimate the model again on many resampled series.
+
+        Parameters
+        ----------
+        method : {"refit-bootstrap", "block-bootstrap"}
+            Series simulated from the fit with resampled residuals (Pascual, Romo and Ruiz 2006),
+            or moving blocks of the returns (Maeng and Shin 2011). Blocks cut volatility clusters,
+            which pulls that method's forecasts toward the sample variance.
+        replicates : int, optional
+            The number of series, 1,000 by default.
+        block_size : int, optional
+            The days in a moving block, 20 by default.
+        seed : int, optional
+        n_jobs, client, checkpoint, progress
+            As for `backtest`. They do not change the result.
+
+        Warns
+        -----
+        FitWarning
+            If more than 1% of the refits fail. The result's ``failed`` always counts them.
+        """
+        workers = {"n_jobs": n_jobs, "client": client, "checkpoint": checkpoint}
+        return bootstrap_parameters(
+            self, method, replicates, block_size, seed, progress=progress, **workers
+        )
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        method: str = "bootstrap",
+        draws: int | None = None,
+        seed: int | None = None,
+        regressors: Any = None,
+        **refitting: Any,
+    ) -> Forecast:
+        """Simulate the days after the last return.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days.
+        method : {"bootstrap", "simulation", "asymptotic", "refit-bootstrap", "block-bootstrap"}
+            The first two take the parameters as known: the bootstrap of Choi et al. (2021)
+            resamples the centred standardised residuals, and the simulation draws from the fitted
+            law. The others add the error in the estimates: the asymptotic method by draws from
+            their normal law, with the sandwich covariance, and the last two as in `bootstrap`.
+        draws : int, optional
+            The number of paths, 4,000 by default.
+        seed : int, optional
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
+        **refitting
+            For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
+            ``checkpoint`` and ``progress``, as for `bootstrap`.
+        """
+        check_choice(
+            "method", method, ("bootstrap", "simulation", "asymptotic", *REFITTING_METHODS)
+        )
+        request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
+        if method not in REFITTING_METHODS:
+            if refitting:
+                raise SpecificationError(
+                    f"method={method!r} does not take {list(refitting)}. Leave that out, or use "
+                    f"one of {REFITTING_METHODS}."
+                )
+            source = NormalApproximation.of(self, request.seed) if method == "asymptotic" else self
+            return source._ahead(request, source._last_states, regressors)
+        # A mistake in the regressors should show before the refits, not after.
+        future_columns(self._sample.spec, regressors, request.horizon)
+        replicates = self.bootstrap(method, seed=seed, **refitting)
+        request = replace(request, seed=replicates.seed)
+        return replicates._ahead(request, replicates._last_states, regressors)
+
+    def _ahead(self, request: Request, states: np.ndarray, regressors: Any) -> Forecast:
+        rng, p = np.random.default_rng(request.seed), self._coefficients
+        if request.method == "bootstrap":
+            innovations = resampled(self._standardised(), request.shape, rng)
+        else:
+            innovations = law_innovations(self._sample.spec, p, request.shape, rng)
+        return run_ahead(request, self._sample, p, states, innovations, regressors, self)
+
+    def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
+        """Give the expected variance of each day ahead, in closed form.
+
+        Any model has it for the next day. For later days it exists, with any lags, for equations
+        in h or √h and for EGARCH with thin tails. In h, it converges, grows linearly or explodes
+        as the persistence is below, at or above 1.
+
+        Parameters
+        ----------
+        horizon, regressors
+            As for `forecast`.
+
+        Raises
+        ------
+        SpecificationError
+            Where there is no closed form, or the expectation is infinite.
+        """
+        p, states = self._coefficients, self._last_states
+        return expected_variance(self._sample, p, states, horizon, regressors)
+
+    def in_sample_value_at_risk(self, probability: float = 0.01) -> pd.Series:
+        """Give each past day's VaR under the fitted law, as a positive loss.
+
+        The parameters have seen those days. `backtest` gives the VaR that was known at the time.
+        """
+        tail = law_quantile(self._sample.spec, self._coefficients, probability)[0]
+        mean, variance = self._moments
+        return self._dated(-(mean + np.sqrt(variance) * tail), "value_at_risk")

@@ -1,0 +1,18 @@
+"""The main job on bundled data: δI-TGARCH on the Dow Jones, the posterior beside the bootstrap."""
+
+from matplotlib.figure import Figure
+
+from bayesgarch import datasets
+from bayesgarch.parametric.model import Model
+from bayesgarch.plots.intervals import plot_intervals
+from bayesgarch.report import Analysis, analyze
+from bayesgarch.report.page import png
+
+
+def run(seed: int, progress: bool) -> tuple[Analysis, bytes]:
+    """Analyse the Dow Jones under 0.9 I-TGARCH-t(5), and draw both sets of intervals as a PNG."""
+    analysis = analyze(datasets.djia(), Model.from_name("di_tgarch"), seed=seed, progress=progress)
+    figure = Figure(figsize=(11, 4), layout="constrained")
+    for of, ax in zip(("return", "variance"), figure.subplots(1, 2), strict=True):
+        plot_intervals(analysis.forecasts, of=of, ax=ax)
+    return analysis, png(figure, dpi=130)

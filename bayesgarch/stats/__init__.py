@@ -1,0 +1,1 @@
+"""Tests, scores and densities on plain arrays."""
