@@ -1,6 +1,5 @@
 """Write the API reference from the docstrings."""
 
-import dataclasses
 import inspect
 import re
 from collections.abc import Iterator
@@ -48,16 +47,6 @@ def walk(owner: Any = bayesgarch, prefix: str = "") -> Iterator[tuple[str, Any]]
     for name, value in members(owner).items():
         yield prefix + name, value
         yield from walk(value, f"{prefix}{name}.")
-
-
-def pinned_lines() -> list[str]:
-    """List every public name, with its signature and a dataclass's public fields."""
-    lines = []
-    for name, value in walk():
-        lines.append(name + signature(value))
-        if dataclasses.is_dataclass(value) and not signature(value):
-            lines += [f"{name}.{f.name}" for f in dataclasses.fields(value) if f.name[0] != "_"]
-    return lines
 
 
 def markdown(docstring: str) -> str:

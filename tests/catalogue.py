@@ -12,6 +12,7 @@ MODELS = {
     "free-power": FREE_POWER,
     "choi": bg.Model.from_name("di_tgarch"),
     "arch": bg.Model(bg.ARCH(arch=[1, 3]), bg.AR([1, 3]), bg.GED(), "eviews"),
+    "tgarch": bg.Model(bg.TGARCH()),
     "igarch": bg.Model(bg.IGARCH(garch=2), bg.TAR(1), bg.StudentT(6), 0.8),
     "ewma": bg.Model(bg.EWMA(None), bg.EAR(1), start="sample"),
     "gjr": bg.Model(

@@ -17,6 +17,13 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def run_blocks(name, sources):
+    namespace = {"__name__": "example"}
+    for number, block in enumerate(sources, 1):
+        exec(compile(block, f"{name}, block {number}", "exec"), namespace)
+    plt.close("all")
+
+
 @pytest.mark.parametrize(
     "page",
     [
@@ -27,10 +34,7 @@ def blocks(page, language):
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "example"}
-    for number, block in enumerate(blocks(page, "python"), 1):
-        exec(compile(block, f"{page.name}, block {number}", "exec"), namespace)
-    plt.close("all")
+    run_blocks(page.name, blocks(page, "python"))
 
 
 def test_the_example_model_file_is_read():

@@ -166,10 +166,11 @@ def test_one_huge_outlier_gives_no_confident_nonsense(seed):
     returns[400] = 5.0
     model = bg.Model(bg.EGARCH(), innovations=bg.StudentT())
     fit = fit_with_reasons(model, returns)
-    assert abs(fit.params["mu"]) < 2e-5 or not fit.converged
-    assert fit.converged or any("not converge" in reason for reason in fit.warnings)
+    assert fit.converged
+    assert abs(fit.params["mu"]) < 2e-5
+    assert any("variance collapses" in reason for reason in fit.warnings)
     flat = {"mu": 0, "omega": np.log(2e-8), "alpha[1]": 0, "gamma[1]": 0, "beta[1]": 0, "nu": 4}
-    assert fit.loglik > model.fix(flat, returns).loglik or not fit.converged
+    assert fit.loglik > model.fix(flat, returns).loglik
 
 
 @pytest.mark.parametrize("series", ["hard/eurbgn", "hard/illiquid_mays"])
