@@ -20,9 +20,11 @@ def djia(start: str | None = "2014", end: str | None = "2017") -> pd.Series:
     ----------
     start, end : str or None
         The window of closes, ends included; None for no limit. The default is that of Choi et al.
-        (2021), with 1,006 returns.
+        (2021), with 1,006 returns. So `end` is 2017 unless given, whatever `start` is:
+        ``djia("2010", None)`` runs to the last close.
     """
-    return _between("djia", start, end).rename("DJIA")
+    hint = " Here end is 2017 unless given: pass end=None for no limit." if end == "2017" else ""
+    return _between("djia", start, end, hint).rename("DJIA")
 
 
 def krw_usd(start: str | None = None, end: str | None = None) -> pd.Series:
@@ -51,7 +53,7 @@ def _read(name: str) -> pd.DataFrame:
         return pd.read_csv(file)
 
 
-def _between(name: str, start: str | None, end: str | None) -> pd.Series:
+def _between(name: str, start: str | None, end: str | None, hint: str = "") -> pd.Series:
     table = _read(name)
     closes = table["close"].set_axis(pd.to_datetime(table["date"]))
     try:
@@ -62,5 +64,7 @@ def _between(name: str, start: str | None, end: str | None) -> pd.Series:
         ) from None
     if len(window) < 2:
         span = f"{table['date'].iloc[0]} to {table['date'].iloc[-1]}"
-        raise DataError(f"There are no returns from {start} to {end}. The series runs from {span}.")
+        raise DataError(
+            f"There are no returns from {start} to {end}. The series runs from {span}.{hint}"
+        )
     return 100 * np.log(window).diff().iloc[1:]

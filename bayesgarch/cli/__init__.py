@@ -11,6 +11,7 @@ from typing import Any
 from bayesgarch.cli.arguments import UsageError, parse
 from bayesgarch.cli.messages import say
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError
+from bayesgarch.core.text import readable
 
 # As a shell reports a process that SIGINT or SIGPIPE ended.
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -19,7 +20,7 @@ _INTERRUPTED, _PIPE_CLOSED = 130, 141
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and give its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # The equations have Greek letters, which not every terminal's encoding does.
+        # No character may stop the help, which argparse prints itself.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         status = _run(arguments)
@@ -56,7 +57,7 @@ def _run(arguments: Sequence[str] | None) -> int:
     except MemoryError:
         say("bayesgarch: error: Out of memory. Use a shorter period, fewer draws or fewer steps.")
         return 1
-    print(result)
+    print(readable(result))
     return 0
 
 

@@ -4,6 +4,7 @@ import re
 import sys
 
 from bayesgarch.cli.arguments import READER_OPTIONS
+from bayesgarch.core.text import readable
 
 _KEYWORDS = "|".join([*READER_OPTIONS, "seed", "method", "persistence", "delta", "nu"])
 _PHRASES = {
@@ -45,4 +46,4 @@ def printable(text: str) -> str:
 def say(message: str, *, translate: bool = True) -> None:
     """Write one line to standard error."""
     line = printable(with_flags(message) if translate else message).replace("\n", " ")
-    print(line, file=sys.stderr, flush=True)
+    print(readable(line, sys.stderr), file=sys.stderr, flush=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import DataError
-from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
+from bayesgarch.core.series import as_regressors, as_returns, continuation, label
 
 # Squares, and powers up to the eighth, of returns in this range neither overflow nor underflow.
 _SCALES = (1e-30, 1e30)
@@ -89,36 +89,6 @@ class Sample:
         table = as_regressors(regressors, self.spec.regressors, new)
         joined = None if table is None else pd.concat([self.regressors, table])
         return Sample.of(self.spec, pd.concat([self.returns, new]), joined, self.estimation_size)
-
-
-def continuation(returns: pd.Series, new_returns: Any) -> pd.Series:
-    """Check that new returns follow `returns`, and index them to match."""
-    new = as_returns([new_returns] if np.isscalar(new_returns) else new_returns, varying=False)
-    index = returns.index
-    if not is_dated(index):
-        if is_dated(new.index) or not pd.api.types.is_integer_dtype(index):
-            raise DataError("The fit's returns are not dated, so give both dates or both none.")
-        first = index.max() + 1
-        return new.set_axis(pd.RangeIndex(first, first + len(new))).rename(returns.name)
-    try:
-        follows = is_dated(new.index) and new.index[0] > index[-1]
-    except (TypeError, ValueError):
-        follows = False
-    if not follows:
-        raise DataError(
-            f"New returns need dates of the same kind after {label(index[-1])}, where the fit "
-            f"ends, but they start at {label(new.index[0])}. Pass a dated Series of later days."
-        )
-    given = getattr(new_returns, "index", None)
-    # A leading NaN is harmless on a day that the fit has, as diff() leaves it. Later it is a gap.
-    if isinstance(given, type(index)) and (given > index[-1]).sum() > len(new):
-        raise DataError(
-            f"The new returns hold NaN at {label(given[given > index[-1]].min())}. Fill in that "
-            "day's return, or drop the row if there was no trading."
-        )
-    if getattr(index, "tz", None) is not None:
-        new = new.tz_convert(index.tz)
-    return new.rename(returns.name)
 
 
 def data_columns(

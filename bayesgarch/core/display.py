@@ -2,11 +2,13 @@
 
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import Any, ClassVar
 
 import pandas as pd
+
+from bayesgarch.core.text import readable
 
 # What a spreadsheet would evaluate, also where it splits cells at semicolons or tabs.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@])")
@@ -19,16 +21,19 @@ def format_number(value: float) -> str:
 
 def without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     """Put an apostrophe before any cell or label that a spreadsheet would run. Numbers stay."""
+    return _with_text(table, lambda text: _FORMULA.sub(r"\1'", text))
 
-    def inert(value: Any) -> Any:
-        return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+
+def _with_text(table: pd.DataFrame, rewrite: Callable[[str], str]) -> pd.DataFrame:
+    def rewritten(value: Any) -> Any:
+        return rewrite(value) if isinstance(value, str) else value
 
     safe = pd.DataFrame(table, copy=True)
     for position, dtype in enumerate(safe.dtypes):
         if dtype.kind == "O":
-            safe.isetitem(position, safe.iloc[:, position].map(inert))
-    safe = safe.rename(index=inert, columns=inert)
-    names = {axis: list(map(inert, getattr(safe, axis).names)) for axis in ("index", "columns")}
+            safe.isetitem(position, safe.iloc[:, position].map(rewritten))
+    safe = safe.rename(index=rewritten, columns=rewritten)
+    names = {axis: list(map(rewritten, getattr(safe, axis).names)) for axis in ("index", "columns")}
     return safe.rename_axis(**names)
 
 
@@ -68,10 +73,12 @@ class Summary(pd.DataFrame):
         return {"float_format": format_number, "na_rep": "", "max_rows": 200}
 
     def __repr__(self) -> str:
-        table = pd.DataFrame(self).to_string(**self._table_options()) if len(self) else ""
+        # The cells are spelt out first, so that the columns stay aligned.
+        cells = pd.DataFrame(self) if readable("α") == "α" else _with_text(self, readable)
+        table = cells.to_string(**self._table_options()) if len(self) else ""
         head = [self.title, *(f"  {equation}" for equation in self.equations)]
         wrapped = [textwrap.fill(text, 100) for text in [self._facts_line(), *self._remarks()]]
-        return "\n".join(part for part in [*head, wrapped[0], table, *wrapped[1:]] if part)
+        return readable("\n".join(filter(None, [*head, wrapped[0], table, *wrapped[1:]])))
 
     def _repr_html_(self) -> str:
         equations = escape("\n".join(self.equations))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.series import as_returns
+from bayesgarch.core.text import readable
 from bayesgarch.stats.check import (
     Check,
     checks_table,
@@ -97,7 +98,7 @@ class Description:
     def __repr__(self) -> str:
         sections = [f"{title}\n{table_text(table)}" for title, table in self._sections().items()]
         notes = [f"Warning: {reason}" for reason in self.warnings]
-        return "\n\n".join([f"Description of {self.name}", *sections, *notes])
+        return readable("\n\n".join([f"Description of {self.name}", *sections, *notes]))
 
     def _repr_html_(self) -> str:
         sections = [

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from bayesgarch.components.innovations import GED
 from bayesgarch.components.sample import Sample, data_columns
@@ -12,7 +11,7 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.components.variance import EGARCH
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import check_cells
-from bayesgarch.core.series import FUTURE, as_regressors
+from bayesgarch.core.series import as_future_regressors
 from bayesgarch.core.validation import check_count, resolve_seed
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.forecast.forecast import Forecast
@@ -49,9 +48,8 @@ class Request:
 
 def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarray:
     """Lay out the regressors of the days ahead, whose rows are taken in order."""
-    steps = pd.Series(np.zeros(days), pd.RangeIndex(1, days + 1))
-    steps.attrs[FUTURE] = True
-    return data_columns(spec, steps.to_numpy(), as_regressors(regressors, spec.regressors, steps))
+    table = as_future_regressors(regressors, spec.regressors, days)
+    return data_columns(spec, np.zeros(days), table)
 
 
 def spread_over(available: int, count: int) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -25,6 +26,7 @@ FAMILIES: dict[str, dict[str, type]] = {
         ("innovations", innovations, innovations.__all__),
     ]
 }
+_NAMING_KEYS = (*FAMILIES, "family", "regressors", "description")
 
 
 def to_table(model: Model) -> dict[str, Any]:
@@ -96,11 +98,33 @@ def _unknown(what: str, name: str, choices: list[str]) -> str:
 
 def _read(path: str | os.PathLike[str]) -> dict[str, Any]:
     try:
-        return tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        data = Path(path).read_bytes()
+        # JSON's rule tells UTF-8, UTF-16 and UTF-32 apart, with or without a byte-order mark.
+        text = data.decode(json.detect_encoding(data))
+        return _in_lower_case(tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n")))
     except OSError as error:
         raise SpecificationError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise SpecificationError(f"{path} is not TOML in UTF-8: {error}.") from None
+        raise SpecificationError(f"{path} is not TOML in UTF-8 or UTF-16: {error}.") from None
+
+
+def _in_lower_case(table: dict[str, Any], *, of_names: bool = False) -> dict[str, Any]:
+    """Lower the format's own keys and words. Names, which are the user's, keep their case."""
+    lowered: dict[str, Any] = {}
+    for key, value in table.items():
+        word = key if of_names else key.lower()
+        if word in lowered:
+            raise SpecificationError(
+                f"The key {word!r} is given twice, in different case. Keep one."
+            )
+        if isinstance(value, dict):
+            value = _in_lower_case(
+                value, of_names=not of_names and word in ("candidates", "priors")
+            )
+        elif isinstance(value, str) and not of_names and word not in _NAMING_KEYS:
+            value = value.lower()
+        lowered[word] = value
+    return lowered
 
 
 def _built(where: str, table: Mapping[str, Any]) -> Model:

@@ -18,7 +18,8 @@ from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
 from bayesgarch.core.files import write_atomically
 from bayesgarch.core.limits import MAX_CELLS
-from bayesgarch.core.series import as_returns
+from bayesgarch.core.series import as_regressors, as_returns
+from bayesgarch.core.text import readable
 from bayesgarch.core.validation import check_between, check_count, resolve_seed
 from bayesgarch.diagnostics.description import Description, describe
 from bayesgarch.evaluation.backtest import Backtest, backtest
@@ -94,7 +95,7 @@ class Analysis:
         return page
 
     def __repr__(self) -> str:
-        return tables.as_text(self, [self.summary()])
+        return readable(tables.as_text(self, [self.summary()]))
 
     def _repr_html_(self) -> str:
         said = [*self._findings.items(), *(("Warning", reason) for reason in self.warnings)]
@@ -183,6 +184,7 @@ def analyze(
 
     with _collected() as doubts:
         series = as_returns(returns)
+        regressors = as_regressors(regressors, model._spec.regressors, series)
         announce(f"Fitting {len(series):,} returns by QML")
         description, qml = describe(series), model.fit(series, regressors=regressors)
         shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}

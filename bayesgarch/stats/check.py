@@ -7,6 +7,8 @@ from html import escape
 
 import pandas as pd
 
+from bayesgarch.core.text import readable
+
 # The level at which verdicts are worded. The p-value is there for any other.
 SIGNIFICANCE = 0.05
 
@@ -43,7 +45,7 @@ class Check:
 
     def __repr__(self) -> str:
         text = f"{self.name}: {self._figures()}\n{self.verdict}"
-        return text if self.table is None else f"{text}\n{table_text(self.table)}"
+        return readable(text if self.table is None else f"{text}\n{table_text(self.table)}")
 
     def _repr_html_(self) -> str:
         table = "" if self.table is None else table_html(self.table)

@@ -122,6 +122,12 @@ def test_bundled_series_match_the_reference_copies(reference_returns):
         bg.datasets.djia("1990", "1995")
 
 
+def test_the_dow_says_where_it_ends():
+    with pytest.raises(bg.DataError, match="end is 2017 unless given"):
+        bg.datasets.djia("2019")
+    assert bg.datasets.djia("2019", None).index[-1] == pd.Timestamp("2023-11-21")
+
+
 def test_regressors_never_fall_out_of_step_with_sorted_returns():
     returns = (DJIA + OIL)[::-1]
     with pytest.warns(bg.FitWarning, match="sorted"):
@@ -140,4 +146,4 @@ def test_dates_as_text_are_read_or_doubted():
     zoned = DJIA.tz_localize("America/New_York")
     assert MODEL.fit(zoned.set_axis(zoned.index.astype(str))).returns.index[-1] == zoned.index[-1]
     with pytest.warns(bg.FitWarning, match="text and not dates"):
-        MODEL.fit(DJIA.set_axis(DJIA.index.strftime("%m/%d/%Y")))
+        MODEL.fit(DJIA.set_axis(["02/30/2013", *DJIA.index[1:].strftime("%m/%d/%Y")]))

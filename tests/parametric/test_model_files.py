@@ -77,3 +77,11 @@ def test_unknown_names_and_paths_are_refused(tmp_path):
         bg.candidate_models("choi")
     with pytest.raises(bg.SpecificationError, match="Cannot read"):
         bg.Model.from_file(tmp_path / "absent.toml")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_any_unicode_and_any_case(tmp_path, encoding):
+    text = 'Start = "Sample"\r\n[Variance]\r\nFamily = "garch"\r\nregressors = ["VIX"]\r\n'
+    (tmp_path / "model.toml").write_bytes(text.encode(encoding))
+    expected = bg.Model(bg.GARCH(regressors=["VIX"]), start="sample")
+    assert repr(bg.Model.from_file(tmp_path / "model.toml")) == repr(expected)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgarch.core.errors import DataError
+from bayesgarch.core.text import readable
 from bayesgarch.io.reading.files import extract_from_file
 from bayesgarch.io.reading.frames import as_frame, extract_from_frame
 from bayesgarch.io.reading.request import Bound, Markers, Request
@@ -74,7 +75,8 @@ def read_returns(
     -------
     pandas.Series
         The returns as float64, oldest first, indexed by date (or from 0 if there are no dates).
-        ``attrs["notes"]`` lists in plain sentences what was read and what was dropped.
+        ``attrs["notes"]`` lists in plain sentences what was read, what was dropped, and which
+        days look like errors.
 
     Raises
     ------
@@ -114,7 +116,8 @@ def to_returns(
     Parameters
     ----------
     prices : Series, DataFrame or array
-        The prices, dated by the index, by a column or not at all. They are left unchanged.
+        The prices, dated by the index, by columns or not at all. They are left unchanged. Polars
+        and Arrow tables serve too.
     column, start, end, percent, date_column, date_order, decimal, missing, duplicates, quiet
         As in `read_returns`.
 
@@ -137,5 +140,5 @@ def to_returns(
 
 def _announce(returns: pd.Series, quiet: bool) -> pd.Series:
     if not quiet:
-        print(*returns.attrs["notes"], sep="\n  ", file=sys.stderr)
+        print(readable("\n  ".join(returns.attrs["notes"]), sys.stderr), file=sys.stderr)
     return returns

@@ -9,10 +9,11 @@ from pathlib import Path
 import pandas as pd
 
 from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.numbers import is_number
+from bayesgarch.core.text import quote
 from bayesgarch.io.reading.frames import extract_from_frame
 from bayesgarch.io.reading.layout import Extract, extract_from_rows
-from bayesgarch.io.reading.numbers import is_number
-from bayesgarch.io.reading.request import MAX_BYTES, Request, check_bytes, check_rows, quote, some
+from bayesgarch.io.reading.request import MAX_BYTES, Request, check_bytes, check_rows, some
 from bayesgarch.io.reading.text import Row, text_rows
 
 _ZIP, _OLD_EXCEL, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"

@@ -3,15 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from bayesgarch.core.columns import in_pandas
+from bayesgarch.core.dates import date_parts, holds_dates, joined_date
 from bayesgarch.core.errors import DataError
-from bayesgarch.io.reading.headings import Column, choose_dates, choose_values
+from bayesgarch.io.reading.headings import Column, choose_dates, choose_values, choose_witness
 from bayesgarch.io.reading.layout import SAMPLE_ROWS, Extract
 from bayesgarch.io.reading.request import Request, check_rows
-from bayesgarch.io.reading.spellings import split_date
 
 
 def as_frame(prices: object) -> pd.DataFrame:
     """Make a table of a Series, a DataFrame or anything that NumPy takes for a list."""
+    prices = in_pandas(prices)
     if isinstance(prices, pd.Series):
         prices = prices.to_frame("" if prices.name is None else prices.name)
     if isinstance(prices, pd.DataFrame):
@@ -39,9 +41,25 @@ def extract_from_frame(frame: pd.DataFrame, unit: str, request: Request) -> Extr
         Column(position, _parts(label), _sample(cells))
         for position, (label, cells) in enumerate(zip(labels, series, strict=True))
     ]
-    chosen = choose_values(columns[: frame.shape[1]], request)
-    dated = choose_dates(columns, chosen, request)
-    return Extract(chosen, series[chosen.position], series[dated.position] if dated else None, unit)
+    parts = date_parts(column.name for column in columns)
+    if parts and request.date_column is None and not any(c.holds_dates for c in columns):
+        days = pd.concat([series[at] for at in parts], axis=1).apply(joined_date, axis=1)
+        if 2 * days.nunique() > len(days):
+            columns = [column for column in columns if column.position not in parts]
+            columns.append(Column(len(series), ("date",), _sample(days)))
+            series.append(days)
+    chosen = choose_values([c for c in columns if c.position < frame.shape[1]], request)
+    dated, witness = (
+        choose_dates(columns, chosen, request),
+        choose_witness(columns, chosen, request),
+    )
+    return Extract(
+        chosen,
+        series[chosen.position],
+        series[dated.position] if dated else None,
+        unit,
+        witness=series[witness.position].rename(witness.name) if witness else None,
+    )
 
 
 def _may_date(level: pd.Index) -> bool:
@@ -49,7 +67,7 @@ def _may_date(level: pd.Index) -> bool:
     if level.name is not None:
         return True
     if level.dtype.kind in "iuf":
-        return split_date(level[0]) is not None
+        return not isinstance(level, pd.RangeIndex) and holds_dates(level[:100].tolist(), "")
     return level.dtype.kind == "M" or any(map(str.isdigit, str(level[0])))
 
 

@@ -1,53 +1,30 @@
 """What headings mean, and so which columns hold the dates and the series."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
+from bayesgarch.core.dates import holds_dates, names_dates
 from bayesgarch.core.errors import DataError
-from bayesgarch.io.reading.dates import is_counted_date
-from bayesgarch.io.reading.numbers import is_missing, is_number, readings
-from bayesgarch.io.reading.request import Request, quote, some
-from bayesgarch.io.reading.spellings import split_date
+from bayesgarch.core.numbers import is_missing, is_number, readings
+from bayesgarch.core.spellings import vocabulary, words
+from bayesgarch.core.text import quote
+from bayesgarch.io.reading.request import Request, some
 
-
-def _words(text: object) -> tuple[str, ...]:
-    """Split text into words, without case, accents or punctuation."""
-    letters = unicodedata.normalize("NFKD", str(text).casefold())
-    plain = unicodedata.normalize(
-        "NFC", "".join(c for c in letters if not unicodedata.combining(c))
-    )
-    return tuple(re.findall(r"[^\W_]+", plain))
-
-
-def _vocabulary(text: str) -> frozenset[str]:
-    return frozenset(_words(text))
-
-
-_DATE = _vocabulary(
-    "date dates datetime time timestamp day month period observationdate tradedate datum data "
-    "fecha 날짜 일자 일시 기준일 기준일자 거래일 시점 日期 日付 дата"
-)
-_ADJUSTED = _vocabulary("adj adjusted adjclose adjustedclose 수정종가 수정주가 調整後終値")
-_CLOSE = _vocabulary(
+_ADJUSTED = vocabulary("adj adjusted adjclose adjustedclose 수정종가 수정주가 調整後終値")
+_CLOSE = vocabulary(
     "close closing closeprice closingprice clsprc settle settlement 종가 종가지수 终值 終値 收盘 "
     "收盘价 收盤價 schluss schlusskurs zamknięcie clôture cierre chiusura fechamento slot"
 )
-_PRICE = _vocabulary(
+_PRICE = vocabulary(
     "price prices last lastprice pxlast prc nav 현재가 가격 기준가 kurs zuletzt dernier cours "
     "último precio prezzo preço ostatnio цена"
 )
-_RETURN = _vocabulary("return returns ret logret logreturn logreturns 수익률 로그수익률 rendite")
-_VOLUME = _vocabulary("volume vol volumen wolumen turnover 거래량 거래대금")
-_NOT_THE_CLOSE = _VOLUME | _vocabulary("open high low prev previous change chg factor 전일 대비")
-
-
-def names_dates(heading: object) -> bool:
-    """Tell whether a heading is a word for dates."""
-    return "".join(_words(heading)) in _DATE
+_RETURN = vocabulary("return returns ret logret logreturn logreturns 수익률 로그수익률 rendite")
+_VOLUME = vocabulary("volume vol volumen wolumen turnover 거래량 거래대금")
+_NOT_THE_CLOSE = _VOLUME | vocabulary("open high low prev previous change chg factor 전일 대비")
 
 
 def is_counter(cells: Sequence[object]) -> bool:
@@ -73,7 +50,7 @@ class Column:
     @cached_property
     def words(self) -> frozenset[str]:
         """The words of the heading."""
-        return _vocabulary(self.name)
+        return vocabulary(self.name)
 
     @cached_property
     def filled(self) -> list:
@@ -83,13 +60,8 @@ class Column:
     @cached_property
     def holds_dates(self) -> bool:
         """Whether most cells are dates. A number is one only where its heading allows."""
-        cells = self.filled[:100]
-        if self.words & _DATE and 2 * sum(map(is_counted_date, cells)) > len(cells):
-            return True
-        dates = [cell for cell in cells if split_date(cell)]
-        if all(map(is_number, dates)) and self.words & (_CLOSE | _PRICE | _VOLUME):
-            return False
-        return 2 * len(dates) > len(cells)
+        is_amount = self.words & (_CLOSE | _PRICE | _VOLUME)
+        return holds_dates(self.filled, " ".join(self.parts), may_be_numbers=not is_amount)
 
     @property
     def kind(self) -> str | None:
@@ -107,9 +79,9 @@ def _rank(column: Column, kind: str | None) -> tuple[int, bool]:
     if column.kind == "returns":
         rank = meanings.index(_RETURN) if kind != "prices" else len(meanings) + 1
         return rank, False
-    for rank, vocabulary in enumerate(meanings):
-        if column.words & vocabulary and not column.words & _NOT_THE_CLOSE:
-            return rank, not any("".join(_words(part)) in vocabulary for part in column.parts)
+    for rank, meaning in enumerate(meanings):
+        if column.words & meaning and not column.words & _NOT_THE_CLOSE:
+            return rank, not any("".join(words(part)) in meaning for part in column.parts)
     return len(meanings) + 2 * bool(column.words & _VOLUME), False
 
 
@@ -123,13 +95,13 @@ def _listed(columns: list[Column]) -> str:
 def _named(columns: list[Column], wanted: object, option: str) -> list[Column]:
     """Find columns by exact name, else by position, else by whole words in any case."""
     text = " ".join(map(str, wanted)) if isinstance(wanted, tuple) else str(wanted)
-    words = _words(text)
+    asked = words(text)
     for matches in (
         lambda column: column.name == text,
         lambda column: str(column.position + 1) == text,
-        lambda column: words and "".join(_words(column.name)) == "".join(words),
-        lambda column: words and any(_words(part) == words for part in column.parts),
-        lambda column: words and column.words.issuperset(words),
+        lambda column: asked and "".join(words(column.name)) == "".join(asked),
+        lambda column: asked and any(words(part) == asked for part in column.parts),
+        lambda column: asked and column.words.issuperset(asked),
     ):
         if found := [column for column in columns if matches(column)]:
             return found
@@ -169,6 +141,13 @@ def choose_values(columns: list[Column], request: Request) -> Column:
             "Pass that name as column= to use them anyway."
         )
     return found[0]
+
+
+def choose_witness(columns: list[Column], values: Column, request: Request) -> Column | None:
+    """Find a column of returns against which to check unadjusted prices that nobody asked for."""
+    if request.column is not None or values.kind != "prices" or values.words & _ADJUSTED:
+        return None
+    return next((column for column in columns if column.kind == "returns"), None)
 
 
 def _numbers_rows(column: Column) -> bool:

@@ -8,20 +8,23 @@ from itertools import accumulate, chain, islice, zip_longest
 
 import pandas as pd
 
+from bayesgarch.core.dates import names_dates
 from bayesgarch.core.errors import DataError
+from bayesgarch.core.numbers import is_missing, is_number
+from bayesgarch.core.spellings import is_clock, split_date
+from bayesgarch.core.text import quote
 from bayesgarch.io.reading.headings import (
     Column,
     choose_dates,
     choose_values,
+    choose_witness,
     is_counter,
-    names_dates,
 )
-from bayesgarch.io.reading.numbers import is_missing, is_number
-from bayesgarch.io.reading.request import Request, places, quote
-from bayesgarch.io.reading.spellings import is_clock, split_date
+from bayesgarch.io.reading.request import Request, places
+from bayesgarch.io.reading.tables import first_table, is_data, with_whole_dates
 from bayesgarch.io.reading.text import Row
 
-# The layout is judged on this many rows; of the rest, only two columns are ever kept.
+# The layout is judged on this many rows; of the rest, only the columns in use are kept.
 SAMPLE_ROWS = 300
 
 
@@ -34,12 +37,14 @@ class Extract:
     dates: pd.Series | None
     unit: str
     nearby: list[str] = field(default_factory=list)
+    # The source's own returns, where it has them beside unadjusted prices.
+    witness: pd.Series | None = None
 
 
 def extract_from_rows(rows: Iterator[Row], request: Request) -> Extract:
     """Find the table in a file's rows and take the wanted series out of it."""
     empty: list[int] = []
-    rows = _without_empty(rows, empty)
+    rows = with_whole_dates(first_table(_without_empty(rows, empty), request), request)
     head = list(islice(rows, SAMPLE_ROWS))
     if not head:
         raise DataError("The file is empty. Download it again.")
@@ -205,6 +210,7 @@ def _omits_row_names(header: list, body: list[Row], date_position: int | None) -
 def _collect(rows: Iterator[Row], columns: list[Column], unit: str, request: Request) -> Extract:
     chosen = choose_values(columns, request)
     dated = choose_dates(columns, chosen, request)
+    witness, stated = choose_witness(columns, chosen, request), []
     clock = None
     if dated and dated.position + 1 < len(columns):
         following = columns[dated.position + 1]
@@ -213,7 +219,7 @@ def _collect(rows: Iterator[Row], columns: list[Column], unit: str, request: Req
     numbers, values, dates, short, repeated = [], [], [], [], []
     for number, cells in rows:
         if len(cells) != width:
-            if any(cell != "" for cell in cells[width:]) and _is_data(cells):
+            if any(cell != "" for cell in cells[width:]) and is_data(cells):
                 raise DataError(
                     f"{unit.capitalize()} {number} has {len(cells)} cells, but the table has "
                     f"{width} columns. If a number holds the delimiter, as 1,234.5 does, "
@@ -222,11 +228,13 @@ def _collect(rows: Iterator[Row], columns: list[Column], unit: str, request: Req
             if chosen.position < len(cells) < width and is_number(cells[chosen.position]):
                 short.append(number)
             cells = cells + [""] * (width - len(cells))
-        if cells[chosen.position] in chosen.parts and not _is_data(cells):
+        if cells[chosen.position] in chosen.parts and not is_data(cells):
             repeated.append(number)
             continue
         numbers.append(number)
         values.append(cells[chosen.position])
+        if witness:
+            stated.append(cells[witness.position])
         if dated:
             date = cells[dated.position]
             if clock:
@@ -258,13 +266,8 @@ def _collect(rows: Iterator[Row], columns: list[Column], unit: str, request: Req
             for cell in c.sample[:50]
             if isinstance(cell, str)
         ],
+        pd.Series(stated[:end], index, dtype=object, name=witness.name) if witness else None,
     )
-
-
-def _is_data(cells: list) -> bool:
-    """Tell a row of data from a header or a sentence."""
-    parsed = [bool(is_number(cell) or split_date(cell)) for cell in cells]
-    return parsed[0] or sum(parsed) > 1
 
 
 def _is_footer(value: object, date: object) -> bool:

@@ -99,12 +99,6 @@ def check_bytes(count: int) -> None:
         )
 
 
-def quote(cell: object) -> str:
-    """Show a user's text on one short line, with control characters escaped."""
-    text = str(cell)
-    return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
 def some(items: Sequence[Any], limit: int = 8) -> str:
     """List the first few items and count the rest."""
     shown = ", ".join(map(str, items[:limit]))

@@ -3,14 +3,20 @@
 import numpy as np
 import pandas as pd
 
+from bayesgarch.core.columns import READ_ANEW
+from bayesgarch.core.dates import parse_dates
+from bayesgarch.core.doubts import likely_errors, missing_codes
 from bayesgarch.core.errors import DataError, SpecificationError
-from bayesgarch.io.reading.dates import parse_dates
+from bayesgarch.core.numbers import is_number, readings
+from bayesgarch.core.text import quote
 from bayesgarch.io.reading.layout import Extract
-from bayesgarch.io.reading.numbers import is_number, parse_numbers
-from bayesgarch.io.reading.request import Request, day, places, quote
+from bayesgarch.io.reading.numbers import parse_numbers
+from bayesgarch.io.reading.request import Request, day, places
 
 # With fewer values than this, persistence says too little to overrule anything.
 _ENOUGH_TO_JUDGE = 50
+# In log returns: more than a dividend takes from a price, and less than any split.
+_BEYOND_A_DIVIDEND = 0.08
 
 
 def build_returns(extract: Extract, request: Request) -> pd.Series:
@@ -21,17 +27,22 @@ def build_returns(extract: Extract, request: Request) -> pd.Series:
     unit = extract.unit
     numbers = parse_numbers(extract.values, unit, extract.nearby, request)
     table = pd.DataFrame({"value": numbers.values, "stray": numbers.stray}, extract.values.index)
+    moved = True
     if extract.dates is None:
         _accept_undated(request)
     else:
-        table["date"] = parse_dates(extract.dates, unit, request)
+        table["date"] = parse_dates(extract.dates, unit, request.date_order, request.notes)
+        moved = not table["date"].dropna().is_monotonic_increasing
         table = _oldest_first(_dated_rows(table, extract, request), request)
-    kind = request.kind or _infer_kind(table["value"].dropna(), extract)
+    table["code"] = missing_codes(table["value"].to_numpy())
+    kind = request.kind or _infer_kind(table["value"][~table["code"]].dropna(), extract)
     if kind == "returns" and numbers.doubt:
         raise DataError(numbers.doubt)
     if extract.dates is not None:
         table = _inside_window(table, request)
     table = _with_values(table, extract, request)
+    if kind == "returns":
+        table = _without_codes(table, unit, request)
     if extract.dates is not None:
         table = _one_row_a_date(table, unit, request)
 
@@ -43,7 +54,9 @@ def build_returns(extract: Extract, request: Request) -> pd.Series:
         )
     if kind == "prices":
         _refuse_non_positive(table, unit, request)
-        values = (100.0 if request.percent else 1.0) * np.log(values[1:] / values[:-1])
+        values = np.log(values[1:] / values[:-1])
+        _require_agreement(table, values, extract)
+        values *= 100.0 if request.percent else 1.0
     elif not request.percent:
         raise SpecificationError(
             "percent=False is for prices, and this series holds returns, which keep their own "
@@ -52,6 +65,9 @@ def build_returns(extract: Extract, request: Request) -> pd.Series:
     dates = pd.DatetimeIndex(table["date"].iloc[-len(values) :]) if "date" in table else None
     returns = pd.Series(values, dates, name=" ".join(extract.column.parts) or None, copy=True)
     returns.attrs["notes"] = [_summary(returns, kind, extract, request), *request.notes]
+    returns.attrs["notes"] += [*_long_gap(returns.index), *likely_errors(returns)]
+    if moved:
+        returns.attrs[READ_ANEW] = True
     return returns
 
 
@@ -157,6 +173,46 @@ def _with_values(table: pd.DataFrame, extract: Extract, request: Request) -> pd.
         dropped = places(extract.unit, table.index[gaps].sort_values())
         request.notes.append(f"Dropped {gaps.sum():,} without a value: {dropped}.")
     return table[~gaps]
+
+
+def _without_codes(table: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:
+    for code, rows in table[table["code"]].groupby("value"):
+        request.notes.append(
+            f"Took {code:g} as a code for a missing value, and dropped {len(rows):,} from "
+            f"{_where(table, rows.index[0], unit)} to {_where(table, rows.index[-1], unit)}."
+        )
+    return table[~table["code"]]
+
+
+def _require_agreement(table: pd.DataFrame, changes: np.ndarray, extract: Extract) -> None:
+    """Refuse prices whose log `changes` follow the source's own returns but for a jump."""
+    if extract.witness is None:
+        return
+    cells = extract.witness.loc[table.index[1:]]
+    stated = np.fmin(*np.transpose([readings(cell) for cell in cells]))
+    # They may be simple or log returns, as fractions or in percent.
+    ways = [np.abs(x - stated / unit) for x in (changes, np.expm1(changes)) for unit in (1, 100)]
+    apart = min(ways, key=lambda gaps: np.nansum(np.minimum(gaps, 0.01)))
+    jumps = (apart > _BEYOND_A_DIVIDEND) & (np.abs(changes) > _BEYOND_A_DIVIDEND)
+    if jumps.any() and np.mean(apart < 0.001 + 0.1 * np.abs(changes)) > 0.5:
+        at, prices, returns = jumps.argmax(), quote(extract.column.name), quote(cells.name)
+        raise DataError(
+            f"{prices} moves by {np.expm1(changes[at]):.0%} in "
+            f"{_where(table, cells.index[at], extract.unit)}, where {returns} is {stated[at]:g}: "
+            f"the prices seem not to be adjusted for a split. Use the returns in {returns} (from a "
+            f"file, pass column={returns}), or pass column={prices} to use the prices anyway."
+        )
+
+
+def _long_gap(dates: pd.Index) -> list[str]:
+    """Point at a hole in the calendar, which a mistyped year or a lost stretch leaves."""
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < _ENOUGH_TO_JUDGE:
+        return []
+    steps = dates[1:] - dates[:-1]
+    if steps.max() <= max(10 * steps.median(), pd.Timedelta(days=30)):
+        return []
+    at = steps.argmax()
+    return [f"Nothing lies between {day(dates[at])} and {day(dates[at + 1])}. Check those dates."]
 
 
 def _one_row_a_date(table: pd.DataFrame, unit: str, request: Request) -> pd.DataFrame:

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from itertools import chain, islice
 
 from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.numbers import is_number
+from bayesgarch.core.spellings import split_date
 from bayesgarch.io.reading.headings import is_counter
-from bayesgarch.io.reading.numbers import is_number
 from bayesgarch.io.reading.request import Request, check_rows
-from bayesgarch.io.reading.spellings import split_date
 
 type Row = tuple[int, list]
 """A row's number as an editor shows it, and its cells."""
@@ -95,7 +95,7 @@ def _detect_encoding(data: bytes, request: Request) -> str:
 
 def _split(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = (line.strip().replace("\t", " ") for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
     try:
@@ -125,6 +125,10 @@ def _detect_delimiter(lines: list[str]) -> str:
         ]
         for delimiter in ("\t", ";", "|", ",", " ", _NO_DELIMITER)
     }
+    widths = [len(cells) for cells in tables["\t"]] or [0]
+    is_ragged = widths[0] > 1 and max(widths) - min(widths) > 1
+    if is_ragged and len({len(line.split()) for line in lines}) == 1:  # tabs and spaces alike
+        return " "
     scores = {delimiter: _score(rows) for delimiter, rows in tables.items()}
     for delimiter in "\t;|":  # these are never part of a number or a date
         if 2 * scores[delimiter] > max(scores.values()):

@@ -1,4 +1,4 @@
-"""One written date, split into fields whose order may still be open."""
+"""One written date, split into fields whose order may still be open, and a heading's words."""
 
 import datetime as dt
 import re
@@ -99,3 +99,17 @@ def _split_day(text: str) -> Spelling | None:
             orders &= (_MDY, _YMD | _DMY, 0)[position] if number else 0
         numbers.append(number)
     return Spelling(numbers[0], numbers[1], numbers[2], orders) if orders else None
+
+
+def words(text: object) -> tuple[str, ...]:
+    """Split text into words, without case, accents or punctuation."""
+    letters = unicodedata.normalize("NFKD", str(text).casefold())
+    plain = unicodedata.normalize(
+        "NFC", "".join(c for c in letters if not unicodedata.combining(c))
+    )
+    return tuple(re.findall(r"[^\W_]+", plain))
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """Give the set of a text's words."""
+    return frozenset(words(text))
