@@ -11,6 +11,10 @@ from .components.means import TAR as TAR
 from .components.means import Constant as Constant
 from .components.means import InMean as InMean
 from .components.means import Zero as Zero
+from .components.own import MeanEquation as MeanEquation
+from .components.own import Parameter as Parameter
+from .components.own import VarianceEquation as VarianceEquation
+from .components.own import VarianceRecursion as VarianceRecursion
 from .components.prior import Prior as Prior
 from .components.variance import APARCH as APARCH
 from .components.variance import ARCH as ARCH
@@ -22,10 +26,8 @@ from .components.variance import IGARCH as IGARCH
 from .components.variance import NAGARCH as NAGARCH
 from .components.variance import TGARCH as TGARCH
 from .components.variance import ComponentGARCH as ComponentGARCH
-from .components.variance import Parameter as Parameter
 from .components.variance import PowerGARCH as PowerGARCH
 from .components.variance import PowerTGARCH as PowerTGARCH
-from .components.variance import VarianceEquation as VarianceEquation
 from .core.errors import DataError as DataError
 from .core.errors import FitWarning as FitWarning
 from .core.errors import SpecificationError as SpecificationError
@@ -48,8 +50,10 @@ from .evaluation.persistence.bayes_factor import (
     persistence_bayes_factor as persistence_bayes_factor,
 )
 from .evaluation.persistence.likelihood_ratio import persistence_lr_test as persistence_lr_test
+from .forecast.comparison import compare_intervals as compare_intervals
+from .forecast.comparison import plot_densities as plot_densities
+from .forecast.comparison import plot_intervals as plot_intervals
 from .forecast.forecast import Forecast as Forecast
-from .forecast.forecast import compare_intervals as compare_intervals
 from .io.reading import read_returns as read_returns
 from .io.reading import to_returns as to_returns
 from .io.saving import load as load
@@ -62,11 +66,9 @@ from .parametric.model import Model as Model
 from .parametric.model_files import candidate_models as candidate_models
 from .parametric.model_files import model_names as model_names
 from .parametric.parameters import compare_parameters as compare_parameters
+from .parametric.parameters import plot_parameters as plot_parameters
 from .parametric.posterior import PosteriorFit as PosteriorFit
 from .parametric.qml import QMLFit as QMLFit
-from .plots.densities import plot_densities as plot_densities
-from .plots.intervals import plot_intervals as plot_intervals
-from .plots.parameters import plot_parameters as plot_parameters
 from .report import Analysis as Analysis
 from .report import analyze as analyze
 from .stats.check import Check as Check

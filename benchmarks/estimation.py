@@ -6,7 +6,7 @@ from measure import row, side_by_side
 
 import bayesgarch as bg
 from bayesgarch.components.sample import Sample
-from bayesgarch.inference.qml.space import Surface
+from bayesgarch.inference.qml.space import Likelihood
 
 RETURNS = bg.datasets.djia()
 T = bg.StudentT()
@@ -26,17 +26,15 @@ def against_arch(measure: str, ours, theirs, repeats: int) -> None:
 
 def arch_refits(peer, fit: bg.QMLFit, replicates: int) -> None:
     """Refit in `arch` from the estimate. Our kernel simulates the series, which favours `arch`."""
-    rng, sample, p = np.random.default_rng(0), fit._sample, fit._estimate.coefficients
-    shocks = rng.choice(fit.std_residuals.to_numpy(), (replicates, fit.nobs))
-    first = fit._kernel.filter(p, sample, stop=0).state
-    for series in fit._kernel.simulate(p, sample.constants, first, sample.columns, shocks).returns:
+    shocks = np.random.default_rng(0).choice(fit.std_residuals.to_numpy(), (replicates, fit.nobs))
+    for series in fit.ensemble.replicate({"innovation": shocks}).returns:
         model = arch_model(series, rescale=False)
         model.fit(disp="off", show_warning=False, starting_values=peer.params.to_numpy())
 
 
 def gradients(model: bg.Model, days: int, count: int):
     """Give a call that takes the log-likelihood and its gradient `count` times."""
-    surface = Surface(Sample.check(model._spec, np.resize(RETURNS.to_numpy(), days)))
+    surface = Likelihood(Sample.check(model.specification, np.resize(RETURNS.to_numpy(), days)))
     x = surface.space.starts[0]
     return lambda: [surface.evaluate(x) for _ in range(count)]
 

@@ -18,7 +18,7 @@ from arch import arch_model
 from scipy import optimize
 
 import bayesgarch as bg
-from bayesgarch.inference.qml.space import Surface
+from bayesgarch.inference.qml.space import Likelihood
 
 WINDOW = 500
 UNITS = {"decimal": 1.0, "percent": 100.0}
@@ -41,7 +41,7 @@ def windows(folder: Path):
 
 def searched(fit: bg.QMLFit, rng: np.random.Generator) -> float:
     """Search much harder than `fit` did, from starts that it never uses."""
-    surface = Surface(fit._sample)
+    surface = Likelihood(fit.dataset)
     space = surface.space
     low, high = space.starts.min(axis=0), space.starts.max(axis=0)
     pairs = space.starts[rng.integers(len(space.starts), size=(150, len(low))), range(len(low))]
@@ -50,7 +50,7 @@ def searched(fit: bg.QMLFit, rng: np.random.Generator) -> float:
     )
     simplex = optimize.minimize(
         lambda x: -surface.evaluate(x)[0],
-        fit._estimate.position,
+        fit.estimate.position,
         method="Nelder-Mead",
         bounds=optimize.Bounds(space.lower, space.upper),
     )

@@ -19,6 +19,7 @@ from measure import row, timed
 import bayesgarch as bg
 from bayesgarch.components.sample import Sample
 from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.inference.bayes.posterior import Posterior
 
 RETURNS = bg.datasets.djia()
 TUNE, DRAWS, CHAINS = 500, 1000, 4
@@ -26,10 +27,12 @@ TUNE, DRAWS, CHAINS = 500, 1000, 4
 
 def ours(model: bg.Model, returns, **options):
     """Compile our sampler. Like the peers, a run gives the named draws and computes no R-hat."""
-    sample = Sample.check(model._spec, returns)
+    sample = Sample.check(model.specification, returns)
 
     def run(seed: int, draws: int = DRAWS, tune: int = TUNE) -> dict[str, np.ndarray]:
-        variables = model._sample(sample, Settings(seed, draws, tune, CHAINS, **options))._variables
+        variables = Posterior.draw(
+            sample, model.priors, Settings(seed, draws, tune, CHAINS, **options)
+        ).variables
         return {name.removesuffix("[1]"): variables[name] for name in model.parameter_names}
 
     run(0, 10, 20)
@@ -45,7 +48,7 @@ def quiet():
 
 def with_stan(model: bg.Model, free_delta: bool):
     """Compile Stan, and time that. Runs are not seeded: it answers a repeated seed from a cache."""
-    constants = Sample.check(model._spec, RETURNS).named_constants
+    constants = Sample.check(model.specification, RETURNS).named_constants
     data = {"n": len(RETURNS), "y": RETURNS.to_numpy(), "free_delta": int(free_delta)} | constants
     program = (Path(__file__).parent / "stan" / "itgarch.stan").read_text()
 

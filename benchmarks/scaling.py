@@ -62,7 +62,7 @@ def work(step: str, folder: Path, size: int) -> Callable[[], object]:
     returns, saved = fit.returns, folder / "fit.nc"
     return {
         "describe": lambda: bg.describe(returns),
-        "gradient": lambda: fit._kernel.filter(fit._coefficients, fit._sample),
+        "gradient": lambda: fit.ensemble.kernel.filter(fit.ensemble.coefficients, fit.dataset),
         "fit": lambda: model().fit(returns),
         "forecast": lambda: fit.forecast(10, seed=1),
         "diagnose": fit.diagnose,

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import bayesgarch
+from bayesgarch.components.base import Component
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "docs" / "api.md"
+LAW_METHODS = ("cdf", "logpdf", "partial_moments", "pdf", "ppf", "rvs")
 INTRODUCTION = """# API reference
 
 Built from the docstrings by `make reference`. Every name is an attribute of `bayesgarch`. Results
@@ -39,7 +41,19 @@ def members(owner: Any) -> dict[str, Any]:
     ours = [base for base in getattr(owner, "__mro__", ()) if is_ours(base)]
     names = sorted({name for base in ours for name in vars(base) if not name.startswith("_")})
     found = {name: getattr(owner, name) for name in names}
-    return {name: v for name, v in found.items() if callable(v) or hasattr(v, "__get__")}
+    return {
+        name: value
+        for name, value in found.items()
+        if (callable(value) or hasattr(value, "__get__")) and not is_internal(ours, name)
+    }
+
+
+def is_internal(classes: list[type], name: str) -> bool:
+    """Tell whether a member is for the package's own layers, as a part's contract is."""
+    if Component in classes:
+        return name not in LAW_METHODS
+    declared = (vars(base)[name] for base in classes if name in vars(base))
+    return any(":meta private:" in (member.__doc__ or "") for member in declared)
 
 
 def walk(owner: Any = bayesgarch, prefix: str = "") -> Iterator[tuple[str, Any]]:

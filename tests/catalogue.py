@@ -31,12 +31,12 @@ MODELS = {
 def regressors_for(model, days, seed=0):
     rng = np.random.default_rng(seed)
     columns = {"oil": rng.normal(size=days), "news": rng.exponential(size=days)}
-    return {name: columns[name] for name in model._spec.regressors} or None
+    return {name: columns[name] for name in model.specification.regressors} or None
 
 
 def random_params(model, rng):
     """Draw plausible parameters for returns of unit size."""
-    spec = model._spec
+    spec = model.specification
     values = dict.fromkeys(spec.names.constants, 1.0) | {"centre": 0.0} | spec.fixed()
     values |= {c.name: (c.initial + rng.uniform(*c.spread)) / 2 for c in spec.coordinates}
     p = evaluate(

@@ -39,6 +39,13 @@ def _lags(text: str) -> int | list[int]:
         raise argparse.ArgumentTypeError(f"{text!r} is no count (2) or list (1,5)") from None
 
 
+def _held(text: str) -> tuple[str, float]:
+    name, _, value = text.rpartition("=")
+    if not name or isinstance(number := _number_or_word(value), str):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a number, such as mu=0")
+    return name.strip(), number
+
+
 def _option(metavar: str | None, help: str, type: Any = str, **more: Any) -> dict[str, Any]:
     return {"metavar": metavar, "help": help, "type": type, **more}
 
@@ -72,7 +79,11 @@ _MODEL_OPTIONS = {
     "lags": _option("LAGS", "those of an autoregressive mean", _lags),
     "innovations": _option("LAW", "Normal, StudentT, GED, SkewNormal or SkewT"),
     "nu": _option("X", "the law's shape: a number, or 'estimate'", _number_or_word),
-    "variance_start": _option("RULE", "backcast, sample, eviews or a variance", _number_or_word),
+    "variance_start": _option(
+        "RULE", "backcast, sample, eviews, unconditional or a variance", _number_or_word
+    ),
+    "fixed": _option("NAME=X", "hold a value, as 'beta[1]=0.9'; repeat it", _held, action="append"),
+    "target_variance": {"action": "store_true", "help": "make the long-run variance the sample's"},
 }
 SAMPLER_OPTIONS = {
     "draws": _option("N", "kept draws in each chain (default: 1000)", int),

@@ -81,7 +81,7 @@ def _report(analysis: "Analysis", options: Namespace) -> str:
             "parameters": analysis.posterior.summary(level).rename_axis("parameter"),
         },
         diagnostics=analysis.diagnostics,
-        uncertainty=analysis._uncertainty,
+        uncertainty=analysis.uncertainty_figures,
         intervals={of: tables.intervals(analysis, of, every_step=True) for of in TARGETS},
         backtest=None if test is None else test.summary(),
         report=options.output,

@@ -52,7 +52,7 @@ def named(source: str) -> "Model":
 
 def without_regressors(model: "Model") -> "Model":
     """Refuse a model whose data the command line cannot supply."""
-    if names := getattr(getattr(model, "_spec", None), "regressors", ()):
+    if names := getattr(getattr(model, "specification", None), "regressors", ()):
         raise SpecificationError(
             f"The model has the regressors {list(names)}, and the command line reads one series. "
             "Use it from Python."
@@ -72,6 +72,10 @@ def chosen_model(options: Namespace) -> "Model":
         table[part] |= given(options, names)
     if options.variance_start is not None:
         table["start"] = options.variance_start
+    if options.fixed:
+        table["fixed"] = table.get("fixed", {}) | dict(options.fixed)
+    if options.target_variance:
+        table["target_variance"] = True
     try:
         return from_table(table)
     except SpecificationError as error:

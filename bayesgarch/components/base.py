@@ -5,11 +5,13 @@ priors are put on. They map to *coefficients*, which the time step reads. *Param
 coefficients under the names of the family's own literature.
 """
 
+import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from abc import ABC
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import pytensor.tensor as pt
 
@@ -20,6 +22,7 @@ from bayesgarch.core.validation import check_between, check_count
 
 type Tensor = Any
 type Values = Mapping[str, Tensor]
+type Arrays = Mapping[str, Any]
 type Lags = int | Iterable[int]
 type Interval = tuple[float, float]
 
@@ -56,6 +59,14 @@ class Coordinate:
     search: Literal["linear", "log", "reciprocal"] = "linear"
     # Values at which the model reduces to a smaller one.
     nested: tuple[float, ...] = ()
+    # Where, on that scale, a maximum that a few starts agree on is taken as the highest.
+    trusted: Interval | None = REAL_LINE
+    # The warning for an estimate on the lower bound, and for one on the upper.
+    doubts: tuple[str | None, str | None] = (None, None)
+    # The warning for an estimate that the data would clearly take below the lower bound.
+    doubt_below: str | None = None
+    # Whether its upper bound is that of a stationary persistence.
+    limits_persistence: bool = False
 
     @property
     def bounds(self) -> Interval:
@@ -71,19 +82,78 @@ class Coordinate:
         return (0.0 if lower >= 0 else -math.inf), (0.0 if upper <= 0 else math.inf)
 
 
-class Component:
-    """A mean, a variance equation or an innovation law."""
+def undetermined(name: str) -> tuple[str, str]:
+    """Give the doubts of a coordinate whose search range is wider than any sensible value."""
+    doubt = f"{name} reached the end of its search range, so the data do not determine it. Fix it."
+    return doubt, doubt
+
+
+class Column(NamedTuple):
+    """A series that the step reads.
+
+    An *observed* column has a density, is simulated, and is never known ahead. An *exogenous* one
+    is the user's, in the future too. A *derived* one is worked out from the sample.
+    """
+
+    name: str
+    role: Literal["observed", "exogenous", "derived"]
+    # The power of the returns' unit that an observed column carries.
+    units: float = 0
+
+
+class Component(ABC):  # noqa: B024  (its three kinds have the abstract methods)
+    """A mean, a variance equation or an innovation law.
+
+    These methods, and those of the three abstract kinds, are the contract between a family and
+    the rest of the package. They are not part of the public API.
+    """
 
     regressors: tuple[str, ...] = ()
+    # Whether rescaling the returns is known to do nothing but rescale the coordinates.
+    follows_units: ClassVar[bool] = True
 
-    def _coordinates(self) -> list[Coordinate]:
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        """Name the arguments where a call has others, as ``GARCH(1, 1)`` and ``p=1`` do."""
+        signature = inspect.signature(cls.__init__)
+        try:
+            signature.bind_partial(None, *args, **keywords)
+        except TypeError as error:
+            names = ", ".join(f"{name}=" for name in list(signature.parameters)[1:])
+            raise SpecificationError(
+                f"{cls.__name__} {f'takes {names} by name' if names else 'takes no arguments'} "
+                f"({error}). See help(bayesgarch.{cls.__name__})."
+            ) from None
+        return super().__new__(cls)
+
+    @property
+    def name(self) -> str:
+        """What messages and equations call this part."""
+        return type(self).__name__
+
+    @property
+    def identity(self) -> Hashable:
+        """What stands for this part in the comparisons by which compiled code is cached."""
+        return self
+
+    def coordinates(self) -> list[Coordinate]:
+        """Give the free coordinates."""
         return []
 
-    def _fixed(self) -> dict[str, float]:
+    def fixed(self) -> dict[str, float]:
         """Give the values that the user fixed. They reach the kernel as data, so it is shared."""
         return {}
 
-    def _roughness(self, p: Mapping[str, float]) -> float:
+    def holding(self, held: Mapping[str, float]) -> Self:
+        """Give this part with the values of ``fixed=`` that change how it is parameterised.
+
+        A coordinate needs nothing here, since `Specification` holds any of those.
+        """
+        own = {
+            name: held[name] for name, v in self.arguments().items() if v is None and name in held
+        }
+        return replace(self, **own) if own else self  # type: ignore[type-var]
+
+    def roughness(self, p: Mapping[str, float]) -> float:
         """Give the power with which |ε| enters: a kink at 1, and a cusp below."""
         return 2.0
 
@@ -106,17 +176,22 @@ class Component:
             raise SpecificationError(f"A regressor is named twice in {list(names)}. Drop one.")
         self._set("regressors", tuple(names))
 
-    def _arguments(self) -> dict[str, Any]:
+    def arguments(self) -> dict[str, Any]:
         """Give the constructor's arguments."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.init}  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
-        shown = {
-            name: list(value) if isinstance(value, tuple) else value
-            for name, value in self._arguments().items()
-            if not (name == "regressors" and not value)
-        }
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
+        return call_text(self.name, self.arguments())
+
+
+def call_text(name: str, arguments: Mapping[str, Any]) -> str:
+    """Write the call that makes a part."""
+    shown = {
+        key: list(value) if isinstance(value, tuple) else value
+        for key, value in arguments.items()
+        if not (key == "regressors" and not value)
+    }
+    return f"{name}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
 
 def as_lags(name: str, lags: Any, *, least: int = 0) -> tuple[int, ...]:

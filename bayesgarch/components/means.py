@@ -6,8 +6,8 @@ every observation, and models with different lags can be compared.
 
 import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar
 
 import pytensor.tensor as pt
 
@@ -32,11 +32,26 @@ class Mean(Component):
     """An intercept, regressors, and coefficients times functions of the past."""
 
     constant: bool = True
+    # The coordinate that is ``(mu − mean) / sd``, where there is one.
+    intercept: ClassVar[str | None] = "mu"
+    # The power of the returns' unit that each of `constants` carries.
+    constant_units: ClassVar[dict[str, float]] = {"ear_gamma": -2}
 
     def __post_init__(self) -> None:
         self._check_regressors()
         if not isinstance(self.constant, bool):
             raise SpecificationError(f"constant must be True or False, not {self.constant!r}.")
+
+    @property
+    def lagged_terms(self) -> int:
+        """The number of coefficients on lags, each of which uses up an autocorrelation."""
+        return sum("[" in name for name in self._term_texts())
+
+    @property
+    def memory(self) -> int:
+        """The order of an autoregression that comes close to this mean."""
+        depths = self._depths()
+        return depths.get("return", 0) + 5 * depths.get("shock", 0)
 
     def _depths(self) -> dict[str, int]:
         """Give how many past returns and shocks the state holds."""
@@ -52,24 +67,27 @@ class Mean(Component):
     def _term_coordinates(self) -> list[Coordinate]:
         return [_slope(name) for name in self._term_texts()]
 
-    def _constants(self, scale: float) -> dict[str, float]:
+    def constants(self, scale: float) -> dict[str, float]:
         """Give what the step takes from the estimation sample."""
         return {}
 
-    def _coordinates(self) -> list[Coordinate]:
+    def coordinates(self) -> list[Coordinate]:
         units = Units("(mu − mean) / sd", lambda p: (p["centre"], p["scale"]))
         mu = Coordinate("mu", Prior("Normal", mu=0, sigma=1), 0.0, (-0.05, 0.05), units=units)
         regressors = [_regressor_slope(f"mean_x[{name}]") for name in self.regressors]
         return ([mu] if self.constant else []) + self._term_coordinates() + regressors
 
-    def _mean(self, p: Values, state: Values, row: Values, variance: Tensor | None) -> Tensor:
+    def conditional_mean(
+        self, p: Values, state: Values, row: Values, variance: Tensor | None
+    ) -> Tensor:
         """Give μ_t. `variance` is None while the start of the variance is being worked out."""
         terms = self._terms(p, state, variance)
         terms |= {f"mean_x[{name}]": row[f"mean_x[{name}]"] for name in self.regressors}
         intercept = p["mu"] if self.constant else 0 * row["return"]
         return sum((p[name] * value for name, value in terms.items()), intercept)
 
-    def _initial_state(self, p: Values) -> dict[str, Tensor]:
+    def initial_state(self, p: Values) -> dict[str, Tensor]:
+        """Give the state before the first day."""
         before = {"return": p["centre"], "shock": 0 * p["centre"]}
         return {
             f"{name}[{lag + 1}]": before[name]
@@ -77,14 +95,16 @@ class Mean(Component):
             for lag in range(depth)
         }
 
-    def _advance(self, state: Values, value: Tensor, shock: Tensor) -> dict[str, Tensor]:
-        newest = {"return": value, "shock": shock}
+    def advance(self, p: Values, state: Values, row: Values, shock: Tensor) -> dict[str, Tensor]:
+        """Give the state after the day whose data are `row`."""
+        newest = {"return": row["return"], "shock": shock}
         advanced: dict[str, Tensor] = {}
         for name, depth in self._depths().items():
             advanced |= shifted(state, name, newest[name], depth)
         return advanced
 
-    def _equation(self, shown: Mapping[str, float]) -> str:
+    def equation(self, shown: Mapping[str, float]) -> str:
+        """Write the mean out, with the values in `shown` in place of their names."""
         texts = self._term_texts() | {f"mean_x[{x}]": f"{x}(t)" for x in self.regressors}
         terms = [f"{term(shown, name)} {text}" for name, text in texts.items()]
         return "r(t) = " + " + ".join([term(shown, "mu")] * self.constant + terms + ["ε(t)"])
@@ -203,7 +223,7 @@ class EAR(AR):
         super().__post_init__()
         self._check_optional("gamma", 0, math.inf)
 
-    def _constants(self, scale: float) -> dict[str, float]:
+    def constants(self, scale: float) -> dict[str, float]:
         return {"ear_gamma": self.gamma or scale**-2}
 
     def _terms(self, p: Values, state: Values, variance: Tensor | None) -> dict[str, Tensor]:
@@ -257,7 +277,11 @@ class ARMA(Mean):
 
     def _term_coordinates(self) -> list[Coordinate]:
         parts = self._parts()
-        return [_slope(f"{n}[{i}]", alone=len(lags) == 1) for n, lags, _, _ in parts for i in lags]
+        slopes = [
+            _slope(f"{n}[{i}]", alone=len(lags) == 1) for n, lags, _, _ in parts for i in lags
+        ]
+        # Roots that nearly cancel give several maxima.
+        return [replace(slope, trusted=None) for slope in slopes] if self.ma else slopes
 
 
 @dataclass(frozen=True, repr=False)
@@ -285,8 +309,8 @@ class InMean(Mean):
     def _depths(self) -> dict[str, int]:
         return self.mean._depths()
 
-    def _constants(self, scale: float) -> dict[str, float]:
-        return self.mean._constants(scale)
+    def constants(self, scale: float) -> dict[str, float]:
+        return self.mean.constants(scale)
 
     def _terms(self, p: Values, state: Values, variance: Tensor | None) -> dict[str, Tensor]:
         terms = self.mean._terms(p, state, variance)

@@ -1,5 +1,6 @@
 """A checked series, laid out for one specification."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,11 +8,72 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.components.specification import Specification
-from bayesgarch.core.errors import DataError
+from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.core.series import as_regressors, as_returns, continuation, label
 
 # Squares, and powers up to the eighth, of returns in this range neither overflow nor underflow.
 _SCALES = (1e-30, 1e30)
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Checked series with a row for each return, which are cut and joined together."""
+
+    returns: pd.Series
+    # The exogenous columns, and the observed ones besides the returns. None where there are none.
+    regressors: pd.DataFrame | None = None
+    observed: pd.DataFrame | None = None
+
+    @classmethod
+    def simulated(cls, table: pd.DataFrame) -> "Data":
+        """Take the observations from the table of a simulated series."""
+        others = table.drop(columns=["return", "variance"])
+        return cls(table["return"], None, None if others.columns.empty else others)
+
+    def used_by(self, spec: Specification) -> "Data":
+        """Keep the columns that one model reads, of those that several do."""
+        names = list(spec.regressors), [column.name for column in spec.variance.observed]
+        pairs = zip(self._parts[1:], names, strict=True)
+        return Data(self.returns, *(table[own] if own else None for table, own in pairs))
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def __getitem__(self, rows: slice | np.ndarray) -> "Data":
+        return Data(*(None if part is None else part.iloc[rows] for part in self._parts))
+
+    @property
+    def _parts(self) -> tuple[Any, ...]:
+        return self.returns, self.regressors, self.observed
+
+    def keywords(self) -> dict[str, Any]:
+        """Give the other series as the keywords of ``fit``: each observed one has its own."""
+        observed = {} if self.observed is None else dict(self.observed.items())
+        return observed | ({} if self.regressors is None else {"regressors": self.regressors})
+
+    def joined(self, later: "Data") -> "Data":
+        """Append later days."""
+        pairs = zip(self._parts, later._parts, strict=True)
+        return Data(*(None if old is None else pd.concat([old, new]) for old, new in pairs))
+
+    def with_observations(self, observations: Mapping[str, np.ndarray]) -> "Data":
+        """Give the same days and regressors with other observations, such as simulated ones."""
+        others = {name: values for name, values in observations.items() if name != "return"}
+        index = self.returns.index
+        observed = pd.DataFrame(others, index) if others else None
+        return Data(pd.Series(observations["return"], index, copy=False), self.regressors, observed)
+
+
+def with_columns(spec: Specification, returns: pd.Series, regressors: Any, observed: Any) -> Data:
+    """Check the user's other series, and match them to checked returns."""
+    names = [column.name for column in spec.variance.observed]
+    if set(observed or ()) != set(names):
+        raise SpecificationError(
+            f"Besides the returns, {spec.variance.name} observes {names or 'nothing'}, but was "
+            f"given {list(observed or ()) or 'nothing'}. Pass exactly those series."
+        )
+    further = as_regressors(observed, names, returns) if names else None
+    return Data(returns, as_regressors(regressors, spec.regressors, returns), further)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,38 +85,52 @@ class Sample:
     """
 
     spec: Specification
-    returns: pd.Series
-    regressors: pd.DataFrame | None
+    data: Data
     estimation_size: int
     # In the order of ``spec.names``; `columns` has a row for each name.
     constants: np.ndarray
     columns: np.ndarray
 
     @classmethod
-    def check(cls, spec: Specification, returns: Any, regressors: Any = None) -> "Sample":
-        """Check a user's data and lay it out."""
-        series = as_returns(returns)
-        return cls.of(spec, series, as_regressors(regressors, spec.regressors, series))
+    def check(
+        cls, spec: Specification, returns: Any, regressors: Any = None, observed: Any = None
+    ) -> "Sample":
+        """Check a user's data and lay it out. `observed` has any further series by name."""
+        return cls.of(spec, with_columns(spec, as_returns(returns), regressors, observed))
 
     @classmethod
-    def of(
-        cls,
-        spec: Specification,
-        returns: pd.Series,
-        regressors: pd.DataFrame | None = None,
-        estimation_size: int | None = None,
-    ) -> "Sample":
+    def of(cls, spec: Specification, data: Data, estimation_size: int | None = None) -> "Sample":
         """Lay out data that has been checked already."""
-        size = estimation_size or len(returns)
-        columns = data_columns(spec, returns.to_numpy(), regressors)
+        size = estimation_size or len(data)
+        columns = data_columns(spec, data)
         named = dict(zip(spec.names.columns, columns[:, :size], strict=True))
         constants = _constants(spec, named)
         if spec.starts_from_residuals:
             named["weight"][:] = _start_weights(str(spec.start), size)
-        return cls(spec, returns, regressors, size, constants, as_started(spec, columns))
+        return cls(spec, data, size, constants, as_started(spec, columns))
 
     def __len__(self) -> int:
         return self.columns.shape[1]
+
+    @property
+    def returns(self) -> pd.Series:
+        """The returns, with their dates."""
+        return self.data.returns
+
+    @property
+    def regressors(self) -> pd.DataFrame | None:
+        """The exogenous columns, under the user's names."""
+        return self.data.regressors
+
+    @property
+    def named_columns(self) -> dict[str, np.ndarray]:
+        """The columns by name."""
+        return dict(zip(self.spec.names.columns, self.columns, strict=True))
+
+    @property
+    def values(self) -> np.ndarray:
+        """The returns as the engines read them."""
+        return self.named_columns["return"]
 
     @property
     def named_constants(self) -> dict[str, float]:
@@ -67,15 +143,17 @@ class Sample:
         Rounding to ten digits makes the numbers identical whatever the user's units were, so that
         a search or a seeded sampler takes the very same path in all of them.
         """
-        if not self.spec.variance._follows_units:
+        if not self.spec.follows_units:
             return self
         known, columns = self.named_constants, self.columns.copy()
         scale, names = known["scale"], self.spec.names
         # Adding 2 ** 20 rounds a mean, which may be all but zero, on an absolute scale.
         known |= {"scale": 1.0, "centre": known["centre"] / scale + 2**20 - 2**20}
-        for name, factor in [("start_variance", scale**-2), ("ear_gamma", scale**2)]:
-            known[name] = float(_rounded(np.array(known.get(name, 0) * factor)))
-        columns[0] = _rounded(columns[0] / scale)
+        units = {"start_variance": 2, "target_variance": 2} | self.spec.mean.constant_units
+        for name, power in units.items():
+            known[name] = float(_rounded(np.array(known.get(name, 0) * scale**-power)))
+        for row, column in enumerate(self.spec.observed):
+            columns[row] = _rounded(columns[row] / scale**column.units)
         for name in self.spec.regressor_columns:
             row = names.columns.index(name)
             columns[row] = _rounded(columns[row] / known[f"size of {name}"])
@@ -83,26 +161,41 @@ class Sample:
         constants = np.array([known[name] for name in names.constants])
         return replace(self, constants=constants, columns=columns)
 
-    def extended(self, new_returns: Any, regressors: Any = None) -> "Sample":
-        """Append later returns, and keep the estimation sample."""
+    def extended(self, new_returns: Any, regressors: Any = None, observed: Any = None) -> "Sample":
+        """Check later data and append it, and keep the estimation sample."""
         new = continuation(self.returns, new_returns)
-        table = as_regressors(regressors, self.spec.regressors, new)
-        joined = None if table is None else pd.concat([self.regressors, table])
-        return Sample.of(self.spec, pd.concat([self.returns, new]), joined, self.estimation_size)
+        return self.joined(with_columns(self.spec, new, regressors, observed))
+
+    def joined(self, later: Data) -> "Sample":
+        """Append checked data, and keep the estimation sample."""
+        return Sample.of(self.spec, self.data.joined(later), self.estimation_size)
+
+    def replicate(self, data: Data) -> "Sample":
+        """Lay out other data in this sample's units, so that a position means the same on both.
+
+        Only the start of the recursion and a targeted variance are the replicate's own.
+        """
+        other = Sample.of(self.spec, data)
+        own = np.isin(self.spec.names.constants, ["start_variance", "target_variance"])
+        return replace(other, constants=np.where(own, other.constants, self.constants))
 
 
-def data_columns(
-    spec: Specification, returns: np.ndarray, regressors: pd.DataFrame | None
-) -> np.ndarray:
-    """Stack returns and regressors in the engines' order, with start weights of zero."""
-    names = spec.names.columns
-    columns = np.zeros((len(names), len(returns)))
-    columns[0] = returns
+def data_columns(spec: Specification, data: Data) -> np.ndarray:
+    """Stack the series in the engines' order. Start weights, and any not given, are zero."""
+    names, regressors = spec.names.columns, data.regressors
+    columns = np.zeros((len(names), len(data)))
+    columns[names.index("return")] = data.returns.to_numpy()
+    for name, series in () if data.observed is None else data.observed.items():
+        columns[names.index(str(name))] = series
     for column, name in spec.regressor_columns.items():
         assert regressors is not None
         values = columns[names.index(column)]
         values[:] = regressors[name]
-        if column.startswith("variance_x") and spec.variance._additive and values.min() < 0:
+        if (
+            column in spec.variance.regressor_slopes()
+            and spec.variance.additive
+            and values.min() < 0
+        ):
             day = label(regressors.index[int((values < 0).argmax())])
             raise DataError(
                 f"The regressor {name!r} is negative at {day}, which could make the variance "
@@ -114,7 +207,7 @@ def data_columns(
 def as_started(spec: Specification, columns: np.ndarray) -> np.ndarray:
     """Keep the first day's regressors out of a first variance that the user has set."""
     if not isinstance(spec.start, str):
-        for name in spec.variance._regressor_names():
+        for name in spec.variance.regressor_slopes():
             columns[spec.names.columns.index(name), 0] = 0
     return columns
 
@@ -129,14 +222,25 @@ def _constants(spec: Specification, columns: dict[str, np.ndarray]) -> np.ndarra
         raise DataError(f"The returns have a size of about {scale:.0e}. Rescale them toward 1.")
     sizes = {name: np.sqrt(np.mean(columns[name] ** 2)) for name in spec.regressor_columns}
     _independent_design(spec, columns, sizes, "variance_x", "omega" in spec.names.coordinates)
+    design = np.ones((len(returns), int(spec.mean.constant)))
     if spec.mean.regressors:
         design = _independent_design(spec, columns, sizes, "mean_x", spec.mean.constant)
         residuals = returns - design @ np.linalg.lstsq(design, returns)[0]
     start = _backcast(residuals) or scale**2 if isinstance(spec.start, str) else spec.start
     values = {"scale": scale, "centre": centre, "start_variance": start}
-    values |= spec.mean._constants(scale) | spec.fixed()
+    values |= spec.mean.constants(scale) | spec.fixed()
     values |= {f"size of {name}": size for name, size in sizes.items()}
+    if spec.restrictions.target_variance:
+        values["target_variance"] = _residual_variance(returns / scale, design, spec) * scale**2
     return np.array([values[name] for name in spec.names.constants])
+
+
+def _residual_variance(returns: np.ndarray, design: np.ndarray, spec: Specification) -> float:
+    """Give the mean square that is left by least squares on the mean's regressors and lags."""
+    padded = np.concatenate([np.full(spec.mean.memory, returns.mean()), returns])
+    lags = [padded[first : first + len(returns)] for first in range(spec.mean.memory)]
+    design = np.column_stack([design, *lags])
+    return float(np.mean((returns - design @ np.linalg.lstsq(design, returns)[0]) ** 2))
 
 
 def _independent_design(

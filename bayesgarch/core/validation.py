@@ -33,6 +33,17 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
+def tails(level: Any) -> list[float]:
+    """Give the two probabilities that bound an equal-tailed interval."""
+    tail = (1 - check_between("level", level, 0, 1)) / 2
+    return [tail, 1 - tail]
+
+
+def check_tail(probability: Any) -> float:
+    """Return the probability of a VaR or a shortfall, which is below one half."""
+    return check_between("probability, the size of the tail,", probability, 0, 0.5)
+
+
 def resolve_seed(seed: int | np.random.Generator | None) -> int:
     """Check a seed, or choose one, so that a result can always say how to repeat it."""
     if seed is None or isinstance(seed, np.random.Generator):

@@ -81,7 +81,9 @@ class Description:
         """
         from bayesgarch.plots.description import plot_description
 
-        return plot_description(self, kind, ax)
+        return plot_description(
+            self.name, self.moments, self.density, self.autocorrelations, kind, ax
+        )
 
     def _sections(self) -> dict[str, pd.DataFrame]:
         lags = self.autocorrelations.index

@@ -1,20 +1,20 @@
-"""Every check that applies to a fit, in one table."""
+"""The checks of an estimate, and the table that gathers them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import nan
 
 import numpy as np
+import pandas as pd
 
+from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
-from bayesgarch.core.errors import DataError, SpecificationError
-from bayesgarch.core.validation import check_count, resolve_seed
-from bayesgarch.diagnostics.predictive_checks import predictive_checks, spread_draws
-from bayesgarch.inference.bayes.chains import MAX_R_HAT, MIN_ESS
-from bayesgarch.inference.qml.estimate import daily_scores, estimate
-from bayesgarch.inference.qml.space import space_for
-from bayesgarch.parametric.fit import Fit, ParametricFit
-from bayesgarch.parametric.posterior import PosteriorFit
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.core.errors import DataError
+from bayesgarch.core.validation import check_count
+from bayesgarch.inference.bayes.chains import MAX_R_HAT, MIN_ESS, Chains
+from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.inference.qml.estimate import estimate
+from bayesgarch.inference.qml.space import daily_scores, space_for
 from bayesgarch.stats.check import Check, checks_table, untestable
 from bayesgarch.stats.residual_tests import (
     arch_lm_of_shocks,
@@ -42,33 +42,27 @@ def _requirement(name: str, value: float, met: bool, passed: str, failed: str) -
     return _Requirement(name, float(value), nan, passed if met else failed, met=bool(met))
 
 
-def diagnose(fit: Fit, lags: int | None, seed: int | None) -> Summary:
-    """Run the checks; see `Fit.diagnose`."""
-    if seed is not None and not isinstance(fit, PosteriorFit):
-        raise SpecificationError("Only a posterior's checks are random. Leave out seed=.")
-    checks = _residual_checks(fit, lags)
-    notes = ["Verdicts are at the 5% level each, so a sound model will sometimes fail one."]
-    if isinstance(fit, ParametricFit):
-        checks += [_stability(fit), pit_uniformity(_pit(fit))]
-        notes.append("On the fitted sample, the tests on squares and the PIT test are lenient.")
-    if isinstance(fit, QMLFit) and fit._estimate.covariances:
-        passed, failed = "The search ended at a maximum.", "The search did not reach a maximum."
-        checks.insert(0, _requirement("Optimiser", nan, fit.converged, passed, failed))
-    if isinstance(fit, PosteriorFit):
-        seed = fit.seed if seed is None else resolve_seed(seed)
-        checks = [*_sampler_checks(fit), *checks, *predictive_checks(fit, seed)]
+def diagnosis(
+    checks: Sequence[Check], span: str, notes: Sequence[str], warnings: Sequence[str]
+) -> Summary:
+    """Lay checks out; see `Fit.diagnose`."""
     table = checks_table(checks)
     facts = {"passed": f"{table['passed'].sum()} of {table['passed'].count()}"}
-    title = f"Diagnostics: {fit._span()}"
-    return Summary.of(table, title, facts=facts, notes=notes, warnings=fit.warnings)
+    notes = ["Verdicts are at the 5% level each, so a sound model will sometimes fail one.", *notes]
+    return Summary.of(table, f"Diagnostics: {span}", facts=facts, notes=notes, warnings=warnings)
 
 
-def _residual_checks(fit: Fit, lags: int | None) -> list[Check]:
-    standardised = fit.std_residuals.dropna()
-    fitted = 0
-    if isinstance(fit, ParametricFit):
-        # Of the mean's terms, only those with a lag use up autocorrelations.
-        fitted = sum("[" in name for name in fit._sample.spec.mean._term_texts())
+def optimiser_check(converged: bool) -> Check:
+    """Say whether a search ended at a maximum."""
+    passed, failed = "The search ended at a maximum.", "The search did not reach a maximum."
+    return _requirement("Optimiser", nan, converged, passed, failed)
+
+
+def residual_checks(
+    standardised: pd.Series, residuals: pd.Series, lags: int | None, fitted: int
+) -> list[Check]:
+    """Test what is left in the residuals of a mean with `fitted` coefficients on lags."""
+    standardised = standardised.dropna()
     if lags is None:
         lags = max(min(10, len(standardised) // 4), 2 * fitted, 1)
     lags = check_count("lags", lags)
@@ -76,17 +70,21 @@ def _residual_checks(fit: Fit, lags: int | None) -> list[Check]:
         ljung_box(standardised, lags, fitted=fitted),
         ljung_box(standardised, lags, squared=True),
         arch_lm_of_shocks(standardised, lags),
-        sign_bias(standardised, fit.residuals[standardised.index]),
+        sign_bias(standardised, residuals[standardised.index]),
     ]
 
 
-def _stability(fit: ParametricFit) -> Check:
+def model_checks(ensemble: Ensemble, position: np.ndarray | None = None) -> list[Check]:
+    """Test a model's stability and its predictive law. `position` is its estimate's, if known."""
+    return [_stability(ensemble.sample, position), pit_uniformity(_pit(ensemble))]
+
+
+def _stability(sample: Sample, known: np.ndarray | None) -> Check:
     """Run Nyblom's test where its theory holds: at the maximum of the whole sample's likelihood."""
-    sample, name = fit._sample, "Nyblom stability"
+    name = "Nyblom stability"
     if not sample.spec.coordinates:
         return untestable(name, "the model has no free parameter")
     try:
-        known = fit._estimate.position if isinstance(fit, QMLFit) else None
         position = estimate(sample, known).position
         assert position is not None
         scores = daily_scores(sample, space_for(sample.spec).mapped(position, sample))
@@ -95,30 +93,22 @@ def _stability(fit: ParametricFit) -> Check:
         return untestable(name, "the likelihood of this sample has no usable maximum")
 
 
-def _pit(fit: ParametricFit) -> np.ndarray:
+def _pit(ensemble: Ensemble) -> np.ndarray:
     """Give each day's predictive distribution function at its return."""
-    if isinstance(fit, PosteriorFit):
-        rows = spread_draws(fit, _PIT_DRAWS)
-    else:
-        assert isinstance(fit, QMLFit)
-        rows = fit._estimate.coefficients[None]
-    sample, law, total = fit._sample, fit._sample.spec.innovations, np.zeros(fit.nobs)
-    for row in rows:
-        path = fit._kernel.filter(row, sample, detail=1)
-        shape = law._free_shape(dict(zip(sample.spec.names.coefficients, row, strict=True)))
-        total += law.cdf((sample.columns[0] - path.mean[0]) / np.sqrt(path.variance[0]), **shape)
-    return np.clip(total / len(rows), 0, 1)
+    rows, values = ensemble.thinned(_PIT_DRAWS), ensemble.sample.values
+    each = (part.predictive(part.filtered().outputs).cdf(values) for _, part in rows.parts())
+    return np.clip(sum(pit.sum(axis=0) for pit in each) / len(rows), 0, 1)
 
 
-def _sampler_checks(fit: PosteriorFit) -> list[Check]:
-    table = fit._convergence
+def sampler_checks(chains: Chains, table: pd.DataFrame) -> list[Check]:
+    """Judge a sampler's run, given its table of convergence."""
     r_hat = table["r_hat"].fillna(np.inf)
     ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
     return [
         _requirement(
             "Divergences",
-            fit.divergences,
-            fit.divergences == 0,
+            chains.divergences,
+            chains.divergences == 0,
             "No transition diverged.",
             "Transitions diverged, so the draws may be biased. Raise target_accept.",
         ),

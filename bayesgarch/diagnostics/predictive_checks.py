@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from bayesgarch.components.sample import Sample
-from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.forecast.paths import law_innovations, spread_over
-from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.core.batches import batches
+from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.stats.check import Check, untestable, word_verdict
 
 _REPLICATES = 500
-_CELLS_AT_ONCE = 1_000_000
 _LAGS = 10
 # Each feature's name, and what it means that the data lie below or above the replicates.
 _FEATURES = {
@@ -20,20 +17,6 @@ _FEATURES = {
         "Rises raise volatility more, against falls,",
     ),
 }
-
-
-def spread_draws(fit: PosteriorFit, count: int) -> np.ndarray:
-    """Give the coefficients of at most `count` draws, evenly spaced over the chains."""
-    available = len(fit._coefficients)
-    return fit._coefficients[spread_over(available, min(count, available))]
-
-
-def replicate(sample: Sample, coefficients: np.ndarray, innovations: np.ndarray) -> np.ndarray:
-    """Simulate the sample's days again, from its own start and with its own regressors."""
-    kernel = kernel_for(sample.spec)
-    start = kernel.filter(coefficients, sample, stop=0).state
-    paths = kernel.simulate(coefficients, sample.constants, start, sample.columns, innovations)
-    return paths.returns
 
 
 def features(returns: np.ndarray) -> np.ndarray:
@@ -53,16 +36,16 @@ def features(returns: np.ndarray) -> np.ndarray:
         return np.column_stack([np.mean(z**4, axis=1), leads(squares, squares), leads(z, squares)])
 
 
-def predictive_checks(fit: PosteriorFit, seed: int) -> list[Check]:
+def predictive_checks(ensemble: Ensemble, seed: int) -> list[Check]:
     """Place each feature of the returns among those of series simulated from the draws."""
-    sample, rng = fit._sample, np.random.default_rng(seed)
-    rows, size = spread_draws(fit, _REPLICATES), max(1, _CELLS_AT_ONCE // len(sample))
+    sample, rng, rows = ensemble.sample, np.random.default_rng(seed), ensemble.thinned(_REPLICATES)
     parts = []
-    for first in range(0, len(rows), size):
-        chosen = rows[first : first + size]
-        innovations = law_innovations(sample.spec, chosen, (len(chosen), len(sample)), rng)
-        parts.append(features(replicate(sample, chosen, innovations)))
-    observed = features(sample.columns[:1])[0]
+    # The features hold several arrays of the replicates' size at once.
+    for part in (rows[chosen] for chosen in batches(len(rows), 2 * len(sample))):
+        parts.append(
+            features(part.replicate(part.law_noise((len(part), len(sample)), rng)).returns)
+        )
+    observed = features(sample.values[None])[0]
     return list(map(_placed, _FEATURES, observed, np.vstack(parts).T))
 
 

@@ -55,8 +55,8 @@ def likelihood(spec: Specification) -> Compiled:
 
     def compiled(first: dict[str, Any]) -> Any:
         paths = scan.run(spec, p, first, rows)
-        density = spec.log_density(p, paths.value - paths.mean, paths.variance)
-        traced = pt.stack([paths.mean, paths.variance, density])
+        density, (mean, variance, *others) = paths.log_density, paths.outputs.values()
+        traced = pt.stack([mean, variance, density, *others])
         outputs = [traced, pt.grad(density.sum(), inputs[0]), pt.stack(list(paths.state.values()))]
         return pytensor.function([*inputs, head], outputs, on_unused_input="ignore")
 
@@ -86,7 +86,8 @@ def likelihood(spec: Specification) -> Compiled:
                 change = run(at + step)[0][2] - run(at - step)[0][2]
                 _view(trace, 3 + count, days)[3 + k] = change / (2 * step[k])
         if detail:
-            _view(trace, 3, days)[:] = traced
+            kept = traced[:3] if detail > 1 else traced
+            _view(trace, *kept.shape)[:] = kept
         _view(out, 1 + count)[:] = [traced[2].sum(), *gradient]
         _view(state, states)[:] = last
         return 0
@@ -98,22 +99,24 @@ def simulator(spec: Specification) -> Compiled:
     """Stand in for the printed simulator."""
     names = spec.names
     inputs, p, rows, state = _inputs(spec)
-    innovations = pt.dvector()
-    step = scan.run(spec, p, state, rows, innovations)
-    outputs = [step.mean, step.variance, step.value, pt.stack(list(step.state.values()))]
-    function = pytensor.function([*inputs, innovations], outputs, on_unused_input="ignore")
+    noises = pt.dmatrix()
+    step = scan.run(spec, p, state, rows, scan.named(names.noises, noises))
+    traced = pt.stack([*step.observations.values(), *step.outputs.values()])
+    outputs = [traced, pt.stack(list(step.state.values()))]
+    function = pytensor.function([*inputs, noises], outputs, on_unused_input="ignore")
+    count, states = len(step.observations) + len(step.outputs), len(names.state)
 
     def kernel(*args: int) -> int:
-        p, c, data, days, paths, state, shocks, *targets = args
-        given = (
-            _view(p, len(names.coefficients)),
-            _view(c, len(names.constants)),
-            _view(data, len(names.columns), days),
-            _view(state, len(names.state)),
-        )
-        for path, drawn in enumerate(_view(shocks, paths, days)):
-            for target, result in zip(targets, function(*given, drawn), strict=True):
-                _view(target, paths, len(result))[path] = result
+        p, c, data, days, rows, each, state, noise, trace, last = args
+        paths = rows * each
+        for path in range(paths):
+            _view(trace, count, paths, days)[:, path], _view(last, paths, states)[path] = function(
+                _view(p, rows, len(names.coefficients))[path // each],
+                _view(c, len(names.constants)),
+                _view(data, len(names.columns), days),
+                _view(state, rows, states)[path // each],
+                _view(noise, len(names.noises), paths, days)[:, path],
+            )
         return 0
 
     return _callback(kernel, SIMULATOR)

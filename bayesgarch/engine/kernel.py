@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesgarch.components.base import Arrays
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError
@@ -21,20 +22,50 @@ class Filtered(NamedTuple):
     gradient: np.ndarray
     # The state after the last day, from which forecasts and later filtering go on.
     state: np.ndarray
-    mean: Any
-    variance: Any
+    # The step's outputs by name. With scores there are only the mean and the variance.
+    outputs: dict[str, np.ndarray]
+    # The joint log density of each day's observations.
     pointwise: Any
     # (draw, coefficient, day)
     scores: Any
 
+    @property
+    def mean(self) -> np.ndarray:
+        """The return's conditional mean."""
+        return self.outputs["mean"]
+
+    @property
+    def variance(self) -> np.ndarray:
+        """The return's conditional variance."""
+        return self.outputs["variance"]
+
+    @property
+    def return_density(self) -> np.ndarray:
+        """The log density of the return alone, by which any two models compare."""
+        return self.outputs.get("return log density", self.pointwise)
+
 
 class Paths(NamedTuple):
-    """Simulated paths, each (path, day), and each path's last state."""
+    """Simulated observations and outputs by name, each (path, day), and each path's last state."""
 
-    mean: np.ndarray
-    variance: np.ndarray
-    returns: np.ndarray
+    observations: dict[str, np.ndarray]
+    outputs: dict[str, np.ndarray]
     state: np.ndarray
+
+    @property
+    def returns(self) -> np.ndarray:
+        """The returns."""
+        return self.observations["return"]
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Their conditional mean."""
+        return self.outputs["mean"]
+
+    @property
+    def variance(self) -> np.ndarray:
+        """Their conditional variance."""
+        return self.outputs["variance"]
 
 
 class Kernel:
@@ -131,14 +162,15 @@ class Kernel:
         if not (0 <= first <= first + days <= stride and presample <= stride):
             raise IndexError(f"days {first} to {first + days} are not among {stride}")
         out = np.empty((draws, 1 + count))
-        trace = np.empty((draws, (0, 3, 3 + count)[detail], days))
+        trace = np.empty((draws, (0, 1 + len(names.outputs), 3 + count)[detail], days))
         call, c, data = self.likelihood.call, address(constants), address(columns) + 8 * first
         for p_at, state_at, out_at, trace_at in _rows(p, state, out, trace):
             call(p_at, c, data, stride, presample, days, state_at, out_at, trace_at, detail)
         self.likelihood.check()
-        mean, variance, pointwise = trace.swapaxes(0, 1)[:3] if detail else (None, None, None)
-        scores = trace[:, 3:] if detail > 1 else None
-        return Filtered(out[:, 0], out[:, 1:], state, mean, variance, pointwise, scores)
+        paths = list(trace[:, : 3 if detail > 1 else None].swapaxes(0, 1))
+        pointwise, scores = paths.pop(2) if detail else None, trace[:, 3:] if detail > 1 else None
+        outputs = dict(zip(names.outputs, paths, strict=False))
+        return Filtered(out[:, 0], out[:, 1:], state, outputs, pointwise, scores)
 
     def simulate(
         self,
@@ -146,27 +178,30 @@ class Kernel:
         constants: np.ndarray,
         state: np.ndarray,
         columns: np.ndarray,
-        innovations: np.ndarray,
+        noise: Arrays,
     ) -> Paths:
-        """Turn (path, day) innovations into paths.
+        """Turn (path, day) noises, by name, into paths.
 
-        `coefficients` and `state` have one row for all paths, or a row for each. `columns` holds
-        the regressors of the days ahead.
+        `coefficients` and `state` have a row for each equal run of paths. `columns` holds the
+        regressors of the days ahead.
         """
         names = self.spec.names
-        paths, days = innovations.shape
+        first, *others = (noise[name] for name in names.noises)
+        paths, days = first.shape
         p = _doubles(np.atleast_2d(coefficients), -1, len(names.coefficients))
         state = _doubles(np.atleast_2d(state), len(p), len(names.state))
         constants = _doubles(constants, len(names.constants))
         columns = _doubles(columns, len(names.columns), days)
         each = paths // len(p)
-        shocks = _doubles(innovations, len(p), each * days)
-        results = [np.empty((len(p), each * width)) for width in (days, days, days, state.shape[1])]
-        call, c, data = self._simulator.call, address(constants), address(columns)
-        for p_at, *rest in _rows(p, state, shocks, *results):
-            call(p_at, c, data, days, each, *rest)
+        noises = _doubles(np.stack([first, *others]) if others else first, -1, len(p), each * days)
+        observed = [column.name for column in self.spec.observed]
+        trace = np.empty((len(observed) + len(names.outputs), paths, days))
+        last = np.empty((paths, len(names.state)))
+        given = address(p), address(constants), address(columns), days, len(p), each
+        self._simulator.call(*given, *map(address, (state, noises, trace, last)))
         self._simulator.check()
-        return Paths(*(result.reshape(paths, -1) for result in results))
+        outputs = dict(zip(names.outputs, trace[len(observed) :], strict=True))
+        return Paths(dict(zip(observed, trace, strict=False)), outputs, last)
 
 
 @lru_cache(maxsize=256)

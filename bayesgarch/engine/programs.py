@@ -4,11 +4,13 @@
     Filters `days` days of `data` (a row of length `stride` for each column) with coefficients `p`
     and constants `c`. It starts from the first `presample` days, or from `state` if that is 0, and
     leaves the last state there. `out` gets the log-likelihood and its gradient. With `detail` 1,
-    `trace` gets rows of means, variances and log densities; with 2, a row of scores for each
-    coefficient follows.
+    `trace` gets rows of means, variances and log densities, and then of the step's other outputs.
+    With 2, a row of scores for each coefficient takes the place of those others.
 
-``simulator(p, c, data, days, paths, state, innovations, means, variances, returns, last)``
-    Runs `paths` paths from one `state`, and writes each one's last state to `last`.
+``simulator(p, c, data, days, rows, each, state, noise, trace, last)``
+    Runs `each` paths from every one of the `rows` rows of `p` and `state`. `noise` is (noise, path,
+    day). `trace` gets the observations and then the outputs in the same way, and `last` each
+    path's last state.
 
 ``mapping(x, c, out, jacobian)``
     Evaluates plain formulas, such as coordinates to coefficients, and their derivatives.
@@ -27,7 +29,7 @@ from bayesgarch.engine.translate import Translator
 
 # Each argument's name, with * after an array.
 LIKELIHOOD = "p* c* data* stride presample days state* out* trace* detail"
-SIMULATOR = "p* c* data* days paths state* innovations* means* variances* returns* last*"
+SIMULATOR = "p* c* data* days rows each state* noise* trace* last*"
 MAPPING = "x* c* out* jacobian*"
 
 
@@ -53,10 +55,10 @@ class _Program:
         """Translate tensors."""
         return list(map(Translator(self.graph, self._inputs), tensors))
 
-    def values(self, spec: Specification) -> dict[str, Tensor]:
+    def values(self, spec: Specification, coefficient: str = "p[{}]") -> dict[str, Tensor]:
         """Bind the constants and the coefficients."""
         constants = self.reading("c[{}]", spec.names.constants)
-        return self.bind(constants | self.reading("p[{}]", spec.names.coefficients))
+        return self.bind(constants | self.reading(coefficient, spec.names.coefficients))
 
 
 def likelihood_source(spec: Specification) -> str:
@@ -76,7 +78,7 @@ def likelihood_source(spec: Specification) -> str:
 
     averages = None
     if spec.starts_from_residuals:
-        before = spec.mean._initial_state(p)
+        before = spec.mean.initial_state(p)
         state = program.reading("past{}", before)
         terms, advanced = spec.presample_step(p, program.bind(state), row)
         after = program.nodes(advanced[name] for name in state)
@@ -94,16 +96,20 @@ def likelihood_source(spec: Specification) -> str:
 
     state = program.reading("state{}", names.state)
     step = spec.step(p, program.bind(state), row)
-    density = spec.log_density(p, step.value - step.mean, step.variance)
     afresh = g.variable("float(presample)")
     first = [
         g.where(afresh, start, g.variable(f"state[{j}]"))
         for j, start in enumerate(program.nodes(spec.initial_state(p, averages).values()))
     ]
-    traced = program.nodes([step.mean, step.variance, density])
+    mean, variance, *others = step.outputs.values()
+    traced = program.nodes([mean, variance, step.log_density])
     main = loop(state, first, program.nodes(step.state.values()), traced[2:])
     rows = [(f"trace[{i} * days + t]", node) for i, node in enumerate(traced + main.scores[0])]
-    main.print("days", {"detail > 0": dict(rows[:3]), "detail > 1": dict(rows[3:])})
+    optional = {"detail > 0": dict(rows[:3]), "detail > 1": dict(rows[3:])}
+    if others:
+        nodes = enumerate(program.nodes(others), 3)
+        optional["detail == 1"] = {f"trace[{i} * days + t]": node for i, node in nodes}
+    main.print("days", optional)
     results = [*main.totals, *main.gradients[0]]
     out.store((f"out[{i}]" for i in range(len(results))), results)
     out.store((f"state[{j}]" for j in range(len(state))), state.values())
@@ -116,25 +122,26 @@ def simulator_source(spec: Specification) -> str:
     out, names = program.printer, spec.names
     columns = program.reading("data[{} * days + t]", names.columns)
     state = program.reading("state{}", names.state)
-    innovation = program.reading("innovations[at]", ["e"])
-    daily = {node.value for node in (columns | state | innovation).values()}
-    step = spec.step(
-        program.values(spec),
-        program.bind(state),
-        program.bind(columns),
-        program.bind(innovation)["e"],
-    )
-    results = program.nodes([step.mean, step.variance, step.value, *step.state.values()])
-    out.compute(*(n for n in in_order(results) if n.variables.isdisjoint(daily) and not n.length))
+    noise = program.reading("noise[{} * size + at]", names.noises)
+    daily = {node.value for node in (columns | state | noise).values()}
+    p = program.values(spec, f"p[row * {len(names.coefficients)} + {{}}]")
+    step = spec.step(p, program.bind(state), program.bind(columns), program.bind(noise))
+    traced = [*step.observations.values(), *step.outputs.values()]
+    results = program.nodes([*traced, *step.state.values()])
     variables = [node.value for node in state.values()]
-    with out.block("for path in range(paths):"):
-        for j, variable in enumerate(variables):
-            out.line(f"{variable} = state[{j}]")
-        with out.block("for t in range(days):"):
-            out.line("at = path * days + t")
-            out.store(["means[at]", "variances[at]", "returns[at]", *variables], results)
-        for j, variable in enumerate(variables):
-            out.line(f"last[path * {len(variables)} + {j}] = {variable}")
+    out.line("size = rows * each * days")
+    with out.block("for row in range(rows):"):
+        needed = in_order(results)
+        out.compute(*(n for n in needed if n.variables.isdisjoint(daily) and not n.length))
+        with out.block("for path in range(row * each, (row + 1) * each):"):
+            for j, variable in enumerate(variables):
+                out.line(f"{variable} = state[row * {len(variables)} + {j}]")
+            with out.block("for t in range(days):"):
+                out.line("at = path * days + t")
+                targets = [f"trace[{i} * size + at]" for i in range(len(traced))]
+                out.store([*targets, *variables], results)
+            for j, variable in enumerate(variables):
+                out.line(f"last[path * {len(variables)} + {j}] = {variable}")
     return out.source()
 
 

@@ -9,7 +9,7 @@ from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import as_float
 from bayesgarch.components.specification import Specification, Step
 
-type _Body = Callable[[Values, Values, Values], tuple[Values, Values]]
+type _Advance = Callable[[Values, Values, Values], Values]
 
 
 def named(names: Sequence[str], stacked: Tensor) -> dict[str, Tensor]:
@@ -17,57 +17,63 @@ def named(names: Sequence[str], stacked: Tensor) -> dict[str, Tensor]:
     return {name: stacked[i] for i, name in enumerate(names)}
 
 
-def _scan(body: _Body, p: Values, state: Values, rows: Values) -> tuple[Values, Values]:
-    """Run ``body(p, state, row) -> (outputs, next state)``; give the outputs and the last state."""
-    names = list(body(p, state, {name: row[0] for name, row in rows.items()})[0])
+def _states(advance: _Advance, p: Values, state: Values, rows: Values) -> tuple[Values, Values]:
+    """Run ``advance(p, state, row)``; give each day's state before it, and the last state.
+
+    Only the recursion is inside the scan. All else follows from the states, for every day at once.
+    """
+    if not state:
+        return {}, {}
 
     def step(*args: Tensor) -> list[Tensor]:
         given = iter(args)
         row, before, values = ({name: next(given) for name in part} for part in (rows, state, p))
-        outputs, after = body(values, before, row)
-        return [as_float(value) for value in (*outputs.values(), *(after[n] for n in state))]
+        after = advance(values, before, row)
+        return [as_float(after[name]) for name in state]
 
-    results = pytensor.scan(
+    first = [as_float(value) for value in state.values()]
+    paths = pytensor.scan(
         step,
         sequences=list(rows.values()),
-        outputs_info=[None] * len(names) + [as_float(value) for value in state.values()],
+        outputs_info=first,
         non_sequences=list(p.values()),
         strict=False,
         return_updates=False,
     )
-    results = results if isinstance(results, list) else [results]
-    last = {name: path[-1] for name, path in zip(state, results[len(names) :], strict=True)}
-    return dict(zip(names, results, strict=False)), last
+    paths = paths if isinstance(paths, list) else [paths]
+    before = [pt.concatenate([a[None], path[:-1]]) for a, path in zip(first, paths, strict=True)]
+    last = [path[-1] for path in paths]
+    return dict(zip(state, before, strict=True)), dict(zip(state, last, strict=True))
 
 
 def initial_state(spec: Specification, p: Values, rows: Values) -> dict[str, Tensor]:
     """Give the state before the first of `rows`."""
     if not spec.starts_from_residuals:
         return spec.initial_state(p)
-    if before := spec.mean._initial_state(p):
-        terms: Values = _scan(spec.presample_step, p, before, rows)[0]
-    else:
-        terms = spec.presample_step(p, {}, rows)[0]
+    first = spec.mean.initial_state(p)
+    states = _states(lambda *given: spec.presample_step(*given)[1], p, first, rows)[0]
+    terms = spec.presample_step(p, states, rows)[0]
     return spec.initial_state(p, {name: term.sum() for name, term in terms.items()})
 
 
 def run(
-    spec: Specification, p: Values, state: Values, rows: Values, innovations: Tensor = None
+    spec: Specification, p: Values, state: Values, rows: Values, noise: Values | None = None
 ) -> Step:
-    """Filter the returns in `rows`, or generate returns from `innovations`; give whole paths."""
+    """Filter the observations in `rows`, or generate them from `noise`.
 
-    def body(p: Values, state: Values, row: Values) -> tuple[Values, Values]:
-        step = spec.step(p, state, row, row.get("innovation"))
-        return {"mean": step.mean, "variance": step.variance}, step.state
+    The result has whole paths, and the last state.
+    """
 
-    sequences = rows if innovations is None else {**rows, "innovation": innovations}
-    paths, last = _scan(body, p, state, sequences)
-    mean, variance = paths["mean"], paths["variance"]
-    value = rows["return"] if innovations is None else mean + pt.sqrt(variance) * innovations
-    return Step(mean, variance, value, dict(last))
+    def advance(p: Values, state: Values, row: Values) -> Values:
+        return spec.step(p, state, row, noise and {n: row[f"noise {n}"] for n in noise}).state
+
+    noises = {f"noise {name}": values for name, values in (noise or {}).items()}
+    states, last = _states(advance, p, state, {**rows, **noises})
+    step = spec.step(p, states, rows, noise)
+    outputs = {n: pt.broadcast_arrays(one, rows["return"])[0] for n, one in step.outputs.items()}
+    return step._replace(outputs=outputs, state=dict(last))
 
 
 def log_likelihood(spec: Specification, p: Values, rows: Values) -> Tensor:
     """Give each day's log density."""
-    paths = run(spec, p, initial_state(spec, p, rows), rows)
-    return spec.log_density(p, paths.value - paths.mean, paths.variance)
+    return run(spec, p, initial_state(spec, p, rows), rows).log_density

@@ -1,6 +1,7 @@
 """How a fitted variance answers a shock: its size, its asymmetry and how long it lasts."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,10 @@ from scipy import special
 from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
-from bayesgarch.components.variance.lagged import Lagged
-from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import check_cells
-from bayesgarch.core.validation import check_between
-from bayesgarch.parametric.fit import ParametricFit
-from bayesgarch.parametric.posterior import PosteriorFit
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.core.validation import check_between, tails
+from bayesgarch.inference.ensemble import Ensemble, named_rows
+from bayesgarch.inference.qml.estimate import Estimate
 from bayesgarch.stats.inputs import finite_array
 
 _BOUNDS = ["estimate", "lower", "upper"]
@@ -28,20 +26,24 @@ _STEP = 1e-4
 type Quantity = Callable[[dict[str, np.ndarray]], np.ndarray]
 
 
-def news_impact(
-    fit: ParametricFit, shocks: Any, variance: float | None, level: float
-) -> pd.DataFrame:
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """Coefficients with their uncertainty: many draws, or an estimate with its covariance."""
+
+    ensemble: Ensemble
+    estimate: Estimate | None = None
+
+
+def news_impact(fit: Uncertain, shocks: Any, variance: float | None, level: float) -> pd.DataFrame:
     """Give the news impact curve; see `ParametricFit.news_impact`."""
     sizes = np.linspace(-4, 4, 81) if shocks is None else np.atleast_1d(shocks)
     sizes = finite_array(sizes, "shocks")
-    check_cells(len(fit._coefficients) if isinstance(fit, PosteriorFit) else 1, len(sizes))
+    check_cells(len(fit.ensemble), len(sizes))
     bounds = _with_interval(fit, _response(fit, sizes, variance), level)
     return pd.DataFrame(bounds.T, pd.Index(sizes, name="shock"), _BOUNDS)
 
 
-def asymmetry_ratio(
-    fit: ParametricFit, size: float, variance: float | None, level: float
-) -> pd.Series:
+def asymmetry_ratio(fit: Uncertain, size: float, variance: float | None, level: float) -> pd.Series:
     """Compare a fall with a rise; see `ParametricFit.asymmetry_ratio`."""
     size = check_between("size", size, 0, np.inf)
     response = _response(fit, np.array([-size, size]), variance)
@@ -49,23 +51,18 @@ def asymmetry_ratio(
     return pd.Series(bounds[:, 0], _BOUNDS, name="asymmetry_ratio")
 
 
-def half_life(fit: ParametricFit, level: float) -> pd.Series:
+def half_life(fit: Uncertain, level: float) -> pd.Series:
     """Give the days in which a shock's effect halves; see `ParametricFit.half_life`."""
-    spec = fit._sample.spec
-    if spec.variance.persistence is None:
-        raise SpecificationError(
-            "An equation of your own defines no persistence, and so no half-life. Read the decay "
-            "from a forecast of the variance."
-        )
-    rate = _with_interval(fit, lambda p: _decay_rate(spec, p), level)[:, 0]
+    spec = fit.ensemble.sample.spec
+    rate = _with_interval(fit, lambda p: spec.variance.decay_rate(p, spec.innovations), level)[:, 0]
     lasting = (rate >= 1) | (spec.variance.persistence == "integrated")
     with np.errstate(divide="ignore"):
         days = np.where(lasting, np.inf, np.log(0.5) / np.log(rate))
     return pd.Series(days, _BOUNDS, name="half_life")
 
 
-def _response(fit: ParametricFit, sizes: np.ndarray, variance: float | None) -> Quantity:
-    sample = fit._sample
+def _response(fit: Uncertain, sizes: np.ndarray, variance: float | None) -> Quantity:
+    sample = fit.ensemble.sample
     if variance is None:
         variance = sample.named_constants["scale"] ** 2
     known = dict(zip(sample.spec.names.columns, sample.columns.mean(axis=1), strict=True))
@@ -78,57 +75,23 @@ def _response(fit: ParametricFit, sizes: np.ndarray, variance: float | None) -> 
 
 def _variance_after(spec: Specification, p: Values) -> Tensor:
     """Give the variance on the first day that a shock reaches; other shocks are as expected."""
-    equation, law, before = spec.variance, spec.innovations, p["given variance"]
-    row = {name: p[f"given {name}"] for name in spec.names.columns}
-    state = equation._initial_state(p, law, before, {})
-    state["level"] = equation._to_level(p, before) - equation._regression(p, row)
-    state = equation._advance(p, law, state, row, p["given size"] * pt.sqrt(before))
-    if isinstance(equation, Lagged):
-        for _ in range(equation.arch[0] - 1):
-            level = equation._level(p, state, row)
-            state = equation._push(p, state, level, equation._expected_news(p, law, level))
-    return equation._to_variance(p, equation._level(p, state, row))
+    row, before = {name: p[f"given {name}"] for name in spec.names.columns}, p["given variance"]
+    shock = p["given size"] * pt.sqrt(before)
+    return spec.variance.variance_after(p, spec.innovations, before, row, shock)
 
 
-def _carried_by_lag(spec: Specification, p: Values) -> dict[int, Tensor]:
-    """Split φ by lag, which gives the autoregression that the expected level follows."""
-    equation = spec.variance
-    if not isinstance(equation, Lagged):
-        return {1: spec.persistence(p)}
-    carried: dict[int, Tensor] = {}
-    for name, ratio, lags in equation._inputs(1.0, equation._news_per_level(p, spec.innovations)):
-        for lag in lags:
-            carried[lag] = carried.get(lag, 0.0) + ratio * p[f"{name}[{lag}]"]
-    return carried
-
-
-def _decay_rate(spec: Specification, p: dict[str, np.ndarray]) -> np.ndarray:
-    """Find that autoregression's largest root, which lies between φ and its deepest lag's root."""
-    carried = evaluate(_carried_by_lag, spec, p)
-    phi = sum(carried.values())
-    low, high = np.sort([phi, phi ** (1 / max(carried))], axis=0)
-    with np.errstate(all="ignore"):
-        for _ in range(60):
-            middle = (low + high) / 2
-            too_low = sum(part / middle**lag for lag, part in carried.items()) > 1
-            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    return high
-
-
-def _with_interval(fit: ParametricFit, quantity: Quantity, level: float) -> np.ndarray:
+def _with_interval(fit: Uncertain, quantity: Quantity, level: float) -> np.ndarray:
     """Give a quantity's estimate and bounds: quantiles of the draws, or the delta method."""
-    upper, spec = (1 + check_between("level", level, 0, 1)) / 2, fit._sample.spec
+    (lower, upper), spec = tails(level), fit.ensemble.spec
 
     def at(coefficients: np.ndarray) -> np.ndarray:
-        columns = np.atleast_2d(coefficients).T[..., None]
-        return quantity(dict(zip(spec.names.coefficients, columns, strict=True)))
+        return quantity(named_rows(spec, coefficients))
 
-    if isinstance(fit, PosteriorFit):
-        return np.quantile(at(fit._coefficients), [0.5, 1 - upper, upper], axis=0)
-    assert isinstance(fit, QMLFit)
-    value, error = at(fit._estimate.coefficients)[0], np.nan
-    if (steps := _steps(fit)) is not None:
-        moved = fit._estimate.parameters + np.vstack([steps, -steps])
+    if fit.estimate is None:
+        return np.quantile(at(fit.ensemble.coefficients), [0.5, lower, upper], axis=0)
+    value, error = at(fit.estimate.coefficients)[0], np.nan
+    if (steps := _steps(spec, fit.estimate)) is not None:
+        moved = fit.estimate.parameters + np.vstack([steps, -steps])
         named = dict(zip(spec.names.parameters, moved.T, strict=True))
         p = evaluate(Specification.from_parameters, spec, spec.fixed() | named)
         with np.errstate(all="ignore"):
@@ -138,16 +101,17 @@ def _with_interval(fit: ParametricFit, quantity: Quantity, level: float) -> np.n
     return np.array([value, value / reach, value * reach])
 
 
-def _steps(fit: QMLFit) -> np.ndarray | None:
+def _steps(spec: Specification, estimate: Estimate) -> np.ndarray | None:
     """Give small moves along the covariance's axes, which leave a parameter on its boundary."""
-    if not fit._estimate.covariances:
+    if not estimate.covariances:
         return None
-    errors = fit.std_errors()
-    free = (errors > 0).to_numpy()
-    if not free.any() or not set(errors.index[errors.isna()]) <= set(fit.at_boundary):
+    covariance = estimate.covariance()
+    errors = np.sqrt(np.abs(np.diag(covariance)))
+    free, lacking = errors > 0, set(np.array(spec.names.parameters)[np.isnan(errors)])
+    if not free.any() or not lacking <= set(estimate.at_boundary):
         return None
-    scale = errors.to_numpy()[free]
-    correlation = fit.covariance().to_numpy()[np.ix_(free, free)] / np.outer(scale, scale)
+    scale = errors[free]
+    correlation = covariance[np.ix_(free, free)] / np.outer(scale, scale)
     values, vectors = np.linalg.eigh(correlation)
     steps = np.zeros((len(values), len(errors)))
     steps[:, free] = _STEP * (vectors * np.sqrt(np.maximum(values, 0))).T * scale

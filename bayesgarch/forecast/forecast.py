@@ -1,7 +1,6 @@
 """The one result that every forecasting method gives."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,15 +9,51 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.core.display import Displayed, Summary
-from bayesgarch.core.errors import SpecificationError, warn
+from bayesgarch.core.errors import warn
 from bayesgarch.core.series import label
-from bayesgarch.core.validation import check_between, check_choice
+from bayesgarch.core.validation import check_between, check_choice, check_tail, tails
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
+    from bayesgarch.components.predictive import PredictiveLaw
+
 TARGETS = ("return", "cumulative", "variance")
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """A forecast's numbers, each (path, horizon)."""
+
+    returns: np.ndarray
+    # Of each return, given its path up to the day before.
+    variance: np.ndarray
+    mean: np.ndarray
+    # Whether the model's expected variance is infinite from the second step on.
+    infinite_variance: bool = False
+    # The whole law of each return, given the same, where the paths were drawn from one.
+    law: "PredictiveLaw | None" = None
+
+    def __post_init__(self) -> None:
+        for array in (self.returns, self.variance, self.mean):
+            array.flags.writeable = False
+
+    def of(self, target: str) -> np.ndarray:
+        """Give the paths of one of the `TARGETS`."""
+        if check_choice("of", target, TARGETS) == "variance":
+            return self.variance
+        return self.returns if target == "return" else self.returns.cumsum(axis=1)
+
+    def quantiles(self, target: str, *probabilities: float) -> np.ndarray:
+        """Give a row of quantiles for each probability."""
+        draws = len(self.returns)
+        for probability in probabilities:
+            if min(probability, 1 - probability) * draws < 1 - 1e-9:
+                warn(f"{draws} draws do not reach the {probability:g} quantile. Raise draws.")
+                break
+        # With this rule a new draw falls below the p quantile with probability p, for any count.
+        return np.quantile(self.of(target), probabilities, axis=0, method="weibull")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,29 +81,28 @@ class Forecast(Displayed):
     method: str
     origin: Any
     seed: int
-    # Each (draw, horizon): the returns, and their conditional variances and means.
-    _returns: np.ndarray
-    _variance: np.ndarray
-    _mean: np.ndarray
+    _futures: Futures
     warnings: tuple[str, ...] = ()
-    # Whether the model's expected variance is infinite from the second step on.
-    _infinite_variance: bool = False
     notes: tuple[str, ...] = ()
     specification: str | None = None
 
-    def __post_init__(self) -> None:
-        for array in (self._returns, self._variance, self._mean):
-            array.flags.writeable = False
+    @property
+    def futures(self) -> Futures:
+        """The paths as plain arrays.
+
+        :meta private:
+        """
+        return self._futures
 
     @property
     def draws(self) -> int:
         """The number of paths."""
-        return self._returns.shape[0]
+        return self._futures.returns.shape[0]
 
     @property
     def horizon(self) -> int:
         """The number of steps."""
-        return self._returns.shape[1]
+        return self._futures.returns.shape[1]
 
     @cached_property
     def returns(self) -> "xr.DataArray":
@@ -85,11 +119,6 @@ class Forecast(Displayed):
         """The (draw, horizon) conditional variance of each day."""
         return self._labelled("variance")
 
-    def _paths(self, of: str) -> np.ndarray:
-        if check_choice("of", of, TARGETS) == "variance":
-            return self._variance
-        return self._returns if of == "return" else self._returns.cumsum(axis=1)
-
     @property
     def _steps(self) -> pd.RangeIndex:
         return pd.RangeIndex(1, self.horizon + 1, name="horizon")
@@ -99,15 +128,7 @@ class Forecast(Displayed):
 
         coords = {"draw": np.arange(self.draws), "horizon": self._steps.to_numpy()}
         attrs = {"method": self.method, "origin": label(self.origin)}
-        return xr.DataArray(self._paths(of), coords, name=of, attrs=attrs)
-
-    def _quantiles(self, of: str, *probabilities: float) -> np.ndarray:
-        for probability in probabilities:
-            if min(probability, 1 - probability) * self.draws < 1 - 1e-9:
-                warn(f"{self.draws} draws do not reach the {probability:g} quantile. Raise draws.")
-                break
-        # With this rule a new draw falls below the p quantile with probability p, for any count.
-        return np.quantile(self._paths(of), probabilities, axis=0, method="weibull")
+        return xr.DataArray(self._futures.of(of), coords, name=of, attrs=attrs)
 
     def quantile(self, probability: float, of: str = "return") -> pd.Series:
         """Give a quantile by horizon.
@@ -117,7 +138,7 @@ class Forecast(Displayed):
         probability : float
         of : {"return", "cumulative", "variance"}
         """
-        values = self._quantiles(of, check_between("probability", probability, 0, 1))[0]
+        values = self._futures.quantiles(of, check_between("probability", probability, 0, 1))[0]
         return pd.Series(values, self._steps, name=of)
 
     def interval(self, level: float = 0.95, of: str = "return") -> pd.DataFrame:
@@ -129,8 +150,7 @@ class Forecast(Displayed):
             The probability inside the interval.
         of : {"return", "cumulative", "variance"}
         """
-        tail = (1 - check_between("level", level, 0, 1)) / 2
-        lower, upper = self._quantiles(of, tail, 1 - tail)
+        lower, upper = self._futures.quantiles(of, *tails(level))
         return pd.DataFrame({"lower": lower, "upper": upper}, self._steps)
 
     def mean(self, of: str = "return") -> pd.Series:
@@ -147,8 +167,8 @@ class Forecast(Displayed):
         return pd.Series(self._for_moments(of).std(axis=0, ddof=1), self._steps, name=of)
 
     def _for_moments(self, of: str) -> np.ndarray:
-        paths = self._paths(of)
-        if self._infinite_variance and self.horizon > 1:
+        paths = self._futures.of(of)
+        if self._futures.infinite_variance and self.horizon > 1:
             warn(
                 "Beyond one step this model's expected variance is infinite (EGARCH with heavy "
                 "tails), so averages of its paths do not settle. Use quantile or interval."
@@ -166,7 +186,7 @@ class Forecast(Displayed):
             The loss up to each horizon, or on that day alone.
         """
         check_choice("of", of, TARGETS[:2])
-        check_between("probability, the size of the tail,", probability, 0, 0.5)
+        check_tail(probability)
         return -self.quantile(probability, of).rename("value_at_risk")
 
     def expected_shortfall(self, probability: float = 0.025, of: str = "cumulative") -> pd.Series:
@@ -199,53 +219,6 @@ class Forecast(Displayed):
 
     def plot(self, of: str = "return", *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
         """Draw the fan chart; see `plot_intervals`."""
-        from bayesgarch.plots.intervals import plot_intervals
+        from bayesgarch.forecast.comparison import plot_intervals
 
         return plot_intervals({self.method: self}, level=level, of=of, ax=ax)
-
-
-def check_comparable(forecasts: Mapping[str, Forecast]) -> None:
-    """Refuse forecasts that are not of the same days."""
-    if not (
-        isinstance(forecasts, Mapping)
-        and forecasts
-        and all(isinstance(forecast, Forecast) for forecast in forecasts.values())
-    ):
-        raise SpecificationError("Pass a dict of forecasts, such as {'posterior': forecast}.")
-    spans = {name: (label(f.origin), f.horizon) for name, f in forecasts.items()}
-    if len(set(spans.values())) > 1:
-        raise SpecificationError(
-            f"The forecasts differ in (origin, horizon): {spans}. Make them from the same returns "
-            "and with the same horizon."
-        )
-
-
-def compare_intervals(
-    forecasts: Mapping[str, Forecast], level: float = 0.95, of: str = "return"
-) -> pd.DataFrame:
-    """Put several forecasts' intervals side by side. `plot_intervals` draws them.
-
-    Parameters
-    ----------
-    forecasts : dict of Forecast
-        By name, with the same origin and horizon.
-    level : float
-        The probability inside each interval.
-    of : {"return", "cumulative", "variance"}
-
-    Returns
-    -------
-    DataFrame
-        A row for each method and horizon, with ``lower``, ``median``, ``upper``, ``width`` and
-        ``relative_width``. The last is the ratio to the first method's width, and NaN where that
-        is zero, as it is for the next day's variance when the parameters are taken as known.
-    """
-    check_comparable(forecasts)
-    tables = {}
-    for name, forecast in forecasts.items():
-        table = tables[name] = forecast.interval(level, of)
-        table.insert(1, "median", forecast.quantile(0.5, of))
-        table["width"] = table["upper"] - table["lower"]
-        reference = next(iter(tables.values()))["width"]
-        table["relative_width"] = table["width"] / reference.where(reference > 0)
-    return pd.concat(tables, names=["method"])

@@ -1,27 +1,19 @@
-"""Running a model forward from the end of a sample, and the innovations that drive it."""
+"""A request for paths, the days that they cover, and the check that they stayed finite."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayesgarch.components.innovations import GED
-from bayesgarch.components.sample import Sample, data_columns
+from bayesgarch.components.sample import Data, data_columns
 from bayesgarch.components.specification import Specification
-from bayesgarch.components.variance import EGARCH
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import as_future_regressors
 from bayesgarch.core.validation import check_count, resolve_seed
-from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.forecast.forecast import Forecast
-
-if TYPE_CHECKING:
-    from bayesgarch.parametric.posterior import PosteriorFit
-    from bayesgarch.parametric.qml import QMLFit
 
 DRAWS = 4000
-_CELLS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,77 +41,12 @@ class Request:
 def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarray:
     """Lay out the regressors of the days ahead, whose rows are taken in order."""
     table = as_future_regressors(regressors, spec.regressors, days)
-    return data_columns(spec, np.zeros(days), table)
+    return data_columns(spec, Data(pd.Series(np.zeros(days)), table))
 
 
-def spread_over(available: int, count: int) -> np.ndarray:
-    """Give `count` positions among `available` draws, evenly spaced or evenly repeated."""
-    return np.arange(count) * available // count
-
-
-def law_shape(spec: Specification, coefficients: np.ndarray) -> dict[str, np.ndarray]:
-    """Give the law's estimated shape parameters, each as a column with a row for each draw."""
-    columns = np.atleast_2d(coefficients).T[..., None]
-    return spec.innovations._free_shape(dict(zip(spec.names.coefficients, columns, strict=True)))
-
-
-def law_innovations(
-    spec: Specification, coefficients: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
-) -> np.ndarray:
-    """Draw from the fitted law: one row of `coefficients` for all paths, or a row for each."""
-    return spec.innovations.rvs(shape, seed=rng, **law_shape(spec, coefficients))
-
-
-def resampled(
-    residuals: np.ndarray, shape: tuple[int, int], rng: np.random.Generator
-) -> np.ndarray:
-    """Draw from centred residuals with replacement (Choi et al. 2021, section 3)."""
-    return (residuals - residuals.mean())[rng.integers(len(residuals), size=shape)]
-
-
-def own_residual_innovations(
-    sample: Sample, coefficients: np.ndarray, horizon: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Draw a path for each row of `coefficients` from that row's own centred residuals."""
-    picks = rng.integers(len(sample), size=(len(coefficients), horizon))
-    innovations, size = np.empty(picks.shape), max(1, _CELLS_AT_ONCE // len(sample))
-    for first in range(0, len(picks), size):
-        rows = slice(first, first + size)
-        filtered = kernel_for(sample.spec).filter(coefficients[rows], sample, detail=1)
-        residuals = (sample.columns[0] - filtered.mean) / np.sqrt(filtered.variance)
-        residuals -= residuals.mean(axis=1, keepdims=True)
-        innovations[rows] = np.take_along_axis(residuals, picks[rows], axis=1)
-    return innovations
-
-
-def run_ahead(
-    request: Request,
-    sample: Sample,
-    coefficients: np.ndarray,
-    state: np.ndarray,
-    innovations: np.ndarray,
-    regressors: Any = None,
-    source: "QMLFit | PosteriorFit | None" = None,
-) -> Forecast:
-    """Simulate from the sample's end: one row of coefficients and state, or a row for each path.
-
-    The forecast takes over the model's description and the warnings of its `source`.
-    """
-    spec = sample.spec
-    columns = future_columns(spec, regressors, request.horizon)
-    paths = kernel_for(spec).simulate(coefficients, sample.constants, state, columns, innovations)
-    require_finite(paths.returns)
-    return Forecast(
-        request.method,
-        sample.returns.index[-1],
-        request.seed,
-        paths.returns,
-        paths.variance,
-        paths.mean,
-        () if source is None else source.warnings,
-        has_infinite_variance(spec, coefficients),
-        specification=None if source is None else repr(source.model),
-    )
+def horizons(count: int) -> pd.RangeIndex:
+    """Give the index of a table by horizon."""
+    return pd.RangeIndex(1, count + 1, name="horizon")
 
 
 def require_finite(returns: np.ndarray) -> None:
@@ -130,12 +57,3 @@ def require_finite(returns: np.ndarray) -> None:
             f"The simulated variance overflows or turns negative at step {broken.argmax() + 1}. "
             "The model is explosive at these parameters: simulate fewer steps, or constrain it."
         )
-
-
-def has_infinite_variance(spec: Specification, coefficients: np.ndarray) -> bool:
-    """Tell whether E[h] is infinite after one step: E exp(a |e|) needs thin tails."""
-    if not isinstance(spec.variance, EGARCH):
-        return False
-    if isinstance(spec.innovations, GED):
-        return bool(np.min(coefficients[..., spec.names.coefficients.index("nu")]) < 1)
-    return spec.innovations._power_tails

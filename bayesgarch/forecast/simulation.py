@@ -10,12 +10,13 @@ from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import as_started
 from bayesgarch.components.specification import Specification
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.forecast.paths import future_columns, law_innovations, require_finite
+from bayesgarch.forecast.paths import future_columns, require_finite
+from bayesgarch.inference.ensemble import law_noise
 
 
 def _start_variance(spec: Specification, p: Values) -> Tensor:
     if isinstance(spec.start, str):
-        return spec.variance._typical_variance(p, spec.innovations)
+        return spec.variance.typical_variance(p, spec.innovations)
     return spec.start
 
 
@@ -26,16 +27,22 @@ def simulate_series(
     p = dict(zip(spec.names.coefficients, coefficients, strict=True))
     variance = float(evaluate(_start_variance, spec, p))
     scale = np.sqrt(variance) or 1.0
-    known = dict.fromkeys(spec.names.constants, 1.0) | spec.fixed() | spec.mean._constants(scale)
+    known = dict.fromkeys(spec.names.constants, 1.0) | spec.fixed() | spec.mean.constants(scale)
     known |= {"scale": scale, "centre": p.get("mu", 0.0), "start_variance": scale**2}
     state = np.array(list(evaluate(Specification.initial_state, spec, known | p).values()))
 
     columns = future_columns(spec, regressors, n)
     # The burn-in has no regressors of its own, so it runs on their means.
     columns = np.hstack([np.tile(columns.mean(axis=1, keepdims=True), burn), columns])
-    innovations = law_innovations(spec, coefficients, (1, burn + n), np.random.default_rng(seed))
+    noise = law_noise(spec, coefficients, (1, burn + n), np.random.default_rng(seed))
     constants = np.array([known[name] for name in spec.names.constants])
     columns = as_started(spec, columns)
-    paths = kernel_for(spec).simulate(coefficients, constants, state, columns, innovations)
+    paths = kernel_for(spec).simulate(coefficients, constants, state, columns, noise)
     require_finite(paths.returns)
-    return pd.DataFrame({"return": paths.returns[0, burn:], "variance": paths.variance[0, burn:]})
+    series = {"return": paths.returns, "variance": paths.variance} | paths.observations
+    return pd.DataFrame({name: values[0, burn:] for name, values in series.items()})
+
+
+def default_burn(spec: Specification, persistence: float) -> int:
+    """Give the days to discard: none where the first variance is set, or the model is explosive."""
+    return 500 if isinstance(spec.start, str) and not persistence > 1 + 1e-6 else 0

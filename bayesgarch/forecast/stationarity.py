@@ -10,8 +10,8 @@ from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.means import Zero
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
-from bayesgarch.components.variance import EGARCH
 from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.inference.ensemble import law_noise
 
 _STEPS, _ROUNDS = 100, 200
 
@@ -20,14 +20,9 @@ def strictly_stationary(
     spec: Specification, coefficients: np.ndarray, persistence: np.ndarray, seed: int
 ) -> np.ndarray:
     """Tell, for each row of `coefficients`, whether the variance is strictly stationary."""
-    if isinstance(spec.variance, EGARCH):
-        # ln h is a linear autoregression, whose coefficients are not negative.
-        return persistence < 1
-    # By Jensen's inequality the exponent is below ln φ, so only φ > 1 is in question.
-    stationary = persistence <= 1
-    if not stationary.all():
-        stationary[~stationary] = lyapunov_exponent(spec, coefficients[~stationary], seed) < 0
-    return stationary
+    return spec.variance.strictly_stationary(
+        persistence, lambda rows: lyapunov_exponent(spec, coefficients[rows], seed)
+    )
 
 
 def lyapunov_exponent(spec: Specification, coefficients: np.ndarray, seed: int) -> np.ndarray:
@@ -48,26 +43,23 @@ def _first_order_exponent(spec: Specification, p: Values) -> Tensor:
         def weighted(p: Values, size: Tensor, log_mass: Tensor) -> Tensor:
             # The cap keeps a power of the farthest nodes, which have no mass, from overflowing.
             shock, state = sign * pt.minimum(size, 1e15), {"level": pt.ones(())}
-            factor = spec.variance._advance(p, spec.innovations, state, row, shock)["level"]
+            factor = spec.variance.advance(p, spec.innovations, state, row, shock)["level"]
             return pt.log(pt.maximum(factor, 1e-300)) * pt.exp(log_mass)
 
-        return spec.innovations._integrate(p, weighted, sign)
+        return spec.innovations.integrate(p, weighted, sign)
 
     return side(1) + side(-1)
 
 
 def _simulated_exponent(spec: Specification, coefficients: np.ndarray, seed: int) -> np.ndarray:
     """Run the recursion, and rescale its state before it can overflow."""
-    names, law, rng = spec.names, spec.innovations, np.random.default_rng(seed)
-    shape = law._free_shape(dict(zip(names.coefficients, coefficients.T[..., None], strict=True)))
+    names, rng = spec.names, np.random.default_rng(seed)
     constants, columns = np.ones(len(names.constants)), np.zeros((len(names.columns), _STEPS))
     state, growth = np.zeros((len(coefficients), len(names.state))), np.zeros(len(coefficients))
     state[:, 0] = 1
     for _ in range(_ROUNDS):
-        innovations = law.rvs((len(coefficients), _STEPS), seed=rng, **shape)
-        state = (
-            kernel_for(spec).simulate(coefficients, constants, state, columns, innovations).state
-        )
+        noise = law_noise(spec, coefficients, (len(coefficients), _STEPS), rng)
+        state = kernel_for(spec).simulate(coefficients, constants, state, columns, noise).state
         size = np.maximum(np.abs(state).max(axis=1), 1e-300)
         state, growth = state / size[:, None], growth + np.log(size)
     return growth / (_STEPS * _ROUNDS)

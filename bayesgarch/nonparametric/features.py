@@ -76,7 +76,7 @@ class Scaling:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TrainingSet:
     """An estimation sample without units: standardised inputs, and squares whose mean is 1."""
 
     scaling: Scaling
@@ -84,7 +84,7 @@ class Sample:
     squares: Array
 
 
-def prepare(returns: Array, log_inputs: bool) -> Sample:
+def prepare(returns: Array, log_inputs: bool) -> TrainingSet:
     """Check zero-mean returns and standardise them."""
     if returns.ndim != 1:
         raise DataError(f"Returns have shape {returns.shape}. Pass a single series.")
@@ -107,7 +107,7 @@ def check_size(returns: Array) -> None:
         raise DataError(f"The largest return is about {largest:.0e}. Rescale them toward 1.")
 
 
-def standardise(returns: Array, log_inputs: bool) -> Sample:
+def standardise(returns: Array, log_inputs: bool) -> TrainingSet:
     """Standardise finite returns by their own moments."""
     squares = np.square(returns)
     if np.ptp(squares) == 0:
@@ -126,4 +126,4 @@ def standardise(returns: Array, log_inputs: bool) -> Sample:
         lowest=frozen(inputs.min(axis=0)),
         highest=frozen(inputs.max(axis=0)),
     )
-    return Sample(scaling, scaling(inputs), squares / mean_square)
+    return TrainingSet(scaling, scaling(inputs), squares / mean_square)

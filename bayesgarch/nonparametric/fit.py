@@ -1,5 +1,6 @@
 """Fits whose variance is an estimated surface over two inputs."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,13 +11,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgarch.components.sample import continuation
+from bayesgarch.core.batches import batches
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import doubts_about_new
 from bayesgarch.core.validation import check_choice
-from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.forecast.paths import Request, resampled
+from bayesgarch.forecast.forecast import Forecast, Futures
+from bayesgarch.forecast.paths import Request
 from bayesgarch.nonparametric.features import WINDOW, Array, check_size, lagged_inputs
 from bayesgarch.nonparametric.newton import quasi_loss
 from bayesgarch.nonparametric.surface import Surface
@@ -26,7 +28,6 @@ from bayesgarch.parametric.fit import Fit
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-CELLS_AT_ONCE = 2_000_000
 _CRITERIA = {"gacv": "GACV", "forward": "forward validation"}
 
 
@@ -39,6 +40,14 @@ class NonparametricFit(Fit):
     _surface: Surface
 
     @property
+    def surface(self) -> Surface:
+        """The fitted function.
+
+        :meta private:
+        """
+        return self._surface
+
+    @property
     def _returns(self) -> pd.Series:
         return self._series
 
@@ -48,9 +57,8 @@ class NonparametricFit(Fit):
 
     def _blocks(self, inputs: Array) -> Iterator[Array]:
         """Give the (draw, input) variances for one stretch of inputs after another."""
-        size = max(1, CELLS_AT_ONCE // self._surface.intercept.size)
-        for first in range(0, len(inputs), size):
-            yield np.atleast_2d(self._surface.variance(inputs[first : first + size]))
+        for rows in batches(len(inputs), self._surface.intercept.size):
+            yield np.atleast_2d(self._surface.variance(inputs[rows]))
 
     def _mean_variance(self, inputs: Array) -> Array:
         return np.hstack([block.mean(axis=0) for block in self._blocks(inputs)])
@@ -80,11 +88,11 @@ class NonparametricFit(Fit):
         check_size(series.to_numpy())
         doubts = doubts_about_new(series, len(series) - self.nobs)
         warn(*doubts)
-        return replace(self._doubting(doubts), _series=series)
+        return replace(self._with_warnings(doubts), _series=series)
 
-    def _doubting(self, doubts: list[str]) -> Self:
+    @abstractmethod
+    def _with_warnings(self, doubts: list[str]) -> Self:
         """Give this fit with more warnings."""
-        raise NotImplementedError
 
     def _impact_inputs(
         self, shocks: ArrayLike | None, backgrounds: ArrayLike | None
@@ -111,7 +119,9 @@ class NonparametricFit(Fit):
         returns, variance = surface.simulate(self._series.to_numpy(), shocks)
         origin, mean = self._series.index[-1], np.zeros(request.shape)
         made_by: dict[str, Any] = {"warnings": self.warnings, "specification": repr(self.model)}
-        return Forecast(request.method, origin, request.seed, returns, variance, mean, **made_by)
+        return Forecast(
+            request.method, origin, request.seed, Futures(returns, variance, mean), **made_by
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,8 +144,16 @@ class SurfaceFit(NonparametricFit):
     converged: bool
     warnings: tuple[str, ...]
 
-    def _doubting(self, doubts: list[str]) -> Self:
+    def _with_warnings(self, doubts: list[str]) -> Self:
         return replace(self, warnings=(*self.warnings, *doubts))
+
+    @property
+    def grid_search(self) -> Tuning:
+        """The scores on the grid of constants.
+
+        :meta private:
+        """
+        return self._tuning
 
     @property
     def constants(self) -> pd.Series:
@@ -170,7 +188,7 @@ class SurfaceFit(NonparametricFit):
             facts["floor"] = f"{self._surface.limits[0] * self._surface.scaling.mean_square:.4g}"
         return Summary.of(
             pd.concat([self.constants, grids], axis=1),
-            f"{type(self.model).__name__} fit: {self._span()}",
+            f"{type(self.model).__name__} fit: {self.span}",
             equations=self._equations(),
             facts=facts,
             warnings=self.warnings,
@@ -193,7 +211,7 @@ class SurfaceFit(NonparametricFit):
         request = Request.check(method, horizon, 4000 if draws is None else draws, seed)
         rng = np.random.default_rng(request.seed)
         if method == "bootstrap":
-            shocks = resampled(as_innovations(self._standardised()), request.shape, rng)
+            shocks = rng.choice(as_innovations(self._standardised()), request.shape)
         else:
             shocks = rng.standard_normal(request.shape)
         return self._run_ahead(request, self._surface, shocks)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.validation import check_choice
-from bayesgarch.nonparametric.features import Array, Sample, frozen, prepare, standardise
+from bayesgarch.nonparametric.features import Array, TrainingSet, frozen, prepare, standardise
 from bayesgarch.nonparametric.kernels import RBF, Kernel, Polynomial, pivoted_cholesky
 from bayesgarch.nonparametric.newton import Solution, minimise
 from bayesgarch.nonparametric.surface import Surface
@@ -48,7 +48,7 @@ def fit_machine(
     penalties = grid_axis("penalty", PENALTIES if penalty is None else penalty)
     sample = prepare(returns, log_inputs)
 
-    def candidates(training: Sample) -> Iterator[_Candidate]:
+    def candidates(training: TrainingSet) -> Iterator[_Candidate]:
         for each in kernels:
             yield from _penalty_path(training, each, penalties)
 
@@ -115,7 +115,7 @@ class _Candidate:
             )
 
 
-def _penalty_path(sample: Sample, kernel: Kernel, penalties: Array) -> Iterator[_Candidate]:
+def _penalty_path(sample: TrainingSet, kernel: Kernel, penalties: Array) -> Iterator[_Candidate]:
     """Fit each of the ascending penalties, and give the results in that order."""
     factor = pivoted_cholesky(kernel, sample.points)
     path = []

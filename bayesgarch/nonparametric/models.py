@@ -13,6 +13,7 @@ from bayesgarch.core.validation import check_count, resolve_seed
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.nonparametric import machine, posterior, svr
 from bayesgarch.nonparametric.fit import SurfaceFit
+from bayesgarch.nonparametric.posterior import SurfaceDraws
 from bayesgarch.nonparametric.posterior_fit import SurfacePosteriorFit
 from bayesgarch.nonparametric.tuning import grid_axis
 
@@ -120,7 +121,9 @@ class KernelGARCH:
             progress=progress,
         )
         doubts = (*_doubts(series), *found.notices)
-        fit = SurfacePosteriorFit(self, series, found.surface, found.chains, doubts, found.priors)
+        fit = SurfacePosteriorFit(
+            self, series, found.surface, SurfaceDraws(found.chains, doubts, found.priors)
+        )
         warn(*fit.warnings)
         return fit
 

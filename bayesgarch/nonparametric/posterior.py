@@ -10,16 +10,16 @@ not depend on the parameters, so every draw is a set of weights on the same kern
 from dataclasses import dataclass
 from functools import cache
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, override
 
 import numpy as np
 from scipy.linalg import block_diag, cho_solve
 from scipy.spatial.distance import cdist
 
 from bayesgarch.components.prior import Prior, Priors
-from bayesgarch.core.errors import DataError, SpecificationError
-from bayesgarch.inference.bayes.chains import Chains, Settings
-from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, Sample, prepare
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.inference.bayes.chains import Chains, SamplerRun, Settings
+from bayesgarch.nonparametric.features import LOG_OFFSET, WINDOW, Array, TrainingSet, prepare
 from bayesgarch.nonparametric.kernels import RBF, pivoted_cholesky
 from bayesgarch.nonparametric.newton import minimise, quasi_loss
 from bayesgarch.nonparametric.surface import Surface
@@ -49,6 +49,21 @@ class PosteriorEstimate:
 
 
 @dataclass(frozen=True, eq=False)
+class SurfaceDraws(SamplerRun):
+    """The draws of the `COORDINATES`."""
+
+    chains: Chains
+    doubts: tuple[str, ...]
+    # Empty for a file that did not record them.
+    priors: Priors
+
+    @property
+    @override
+    def variables(self) -> dict[str, Array]:
+        return dict(zip(COORDINATES, np.moveaxis(self.chains.coordinates, -1, 0), strict=True))
+
+
+@dataclass(frozen=True, eq=False)
 class Knots:
     """Points that cover the inputs' range, and the kernel that interpolates between them."""
 
@@ -65,7 +80,7 @@ class Knots:
         return self.weights(self.kernel(points, self.points))
 
 
-def place_knots(sample: Sample) -> Knots:
+def place_knots(sample: TrainingSet) -> Knots:
     """Spread knots over every input that can occur, since forecasts leave the observed ones."""
     scaling = sample.scaling
     ends = np.array([scaling.lowest, scaling.highest]) / scaling.mean_square + LOG_OFFSET
@@ -78,7 +93,7 @@ def place_knots(sample: Sample) -> Knots:
 
 
 def model_data(
-    sample: Sample,
+    sample: TrainingSet,
     knots: Knots,
     amplitude_prior: tuple[float, float] = AMPLITUDE_PRIOR,
     length_scale_prior: tuple[float, float] = LENGTH_SCALE_PRIOR,
@@ -175,36 +190,12 @@ def sample_posterior(
 
 
 def _run(data: dict[str, Array], settings: Settings, cores: int | None, progress: bool) -> Chains:
-    import nutpie
+    from bayesgarch.inference.bayes.runner import run_nuts
 
-    from bayesgarch.inference.bayes.nuts import _STATISTICS
-
-    sampler = nutpie.sample(
-        _compiled().with_data(**data),
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=cores,
-        target_accept=settings.target_accept,
-        seed=int(np.random.default_rng(settings.seed).integers(2**63)),
-        save_warmup=False,
-        progress_bar=progress,
-        # A blocking call would swallow Ctrl-C and return unfinished chains.
-        blocking=False,
+    seed = int(np.random.default_rng(settings.seed).integers(2**63))
+    return run_nuts(
+        _compiled().with_data(**data), _PARAMETERS, settings, cores, progress, seed=seed
     )
-    try:
-        trace = sampler.wait()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    except RuntimeError as error:
-        raise DataError(
-            f"The sampler could not run ({str(error).splitlines()[0]}). Check the priors, and the "
-            "data for extreme values or long runs of zeros."
-        ) from error
-    coordinates = np.dstack([trace["posterior"][name].to_numpy() for name in _PARAMETERS])
-    statistics = {ours: trace["sample_stats"][key].to_numpy() for key, ours in _STATISTICS.items()}
-    return Chains(coordinates, statistics, settings)
 
 
 def _log_normal(name: str, prior: tuple[float, float]) -> Array:

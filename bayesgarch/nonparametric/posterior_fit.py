@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesgarch.components.prior import Priors
+from bayesgarch.core.batches import batches
 from bayesgarch.core.display import Summary
 from bayesgarch.core.limits import check_cells
-from bayesgarch.core.validation import check_choice
+from bayesgarch.core.validation import check_choice, tails
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import Request
-from bayesgarch.inference.bayes.chains import Chains, convergence_table, sampling_doubts
+from bayesgarch.inference.ensemble import spread_over
 from bayesgarch.nonparametric.features import Array
-from bayesgarch.nonparametric.fit import CELLS_AT_ONCE, NonparametricFit, as_innovations
-from bayesgarch.nonparametric.posterior import COORDINATES, KNOTS, SCALARS
-from bayesgarch.parametric.posterior import _tails
+from bayesgarch.nonparametric.fit import NonparametricFit, as_innovations
+from bayesgarch.nonparametric.posterior import KNOTS, SCALARS, SurfaceDraws
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,34 +33,30 @@ class SurfacePosteriorFit(NonparametricFit):
     model : KernelGARCH
     """
 
-    _chains: Chains
-    # What is doubtful apart from the sampler's convergence.
-    _doubts: tuple[str, ...]
-    # Empty for a file that did not record them.
-    _priors: Priors
+    _sampled: SurfaceDraws
 
     @property
-    def _variables(self) -> dict[str, Array]:
-        return dict(zip(COORDINATES, np.moveaxis(self._chains.coordinates, -1, 0), strict=True))
+    def sampled(self) -> SurfaceDraws:
+        """The sampler's draws.
 
-    @cached_property
-    def _convergence(self) -> pd.DataFrame:
-        return convergence_table(self._variables)
+        :meta private:
+        """
+        return self._sampled
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         """Why the posterior is doubtful. Empty if nothing was found."""
-        return (*self._doubts, *sampling_doubts(self._chains, self._convergence))
+        return self._sampled.warnings
 
     @property
     def converged(self) -> bool:
         """Whether the sampler passed the checks of `PosteriorFit.converged`, at every knot too."""
-        return self.warnings == self._doubts
+        return self._sampled.converged
 
     @property
     def seed(self) -> int:
         """The seed that repeats these draws."""
-        return self._chains.settings.seed
+        return self._sampled.chains.settings.seed
 
     @cached_property
     def idata(self) -> "xr.DataTree":
@@ -73,12 +68,12 @@ class SurfacePosteriorFit(NonparametricFit):
 
         from bayesgarch.inference.bayes.idata import draws_dataset
 
-        posterior = draws_dataset({name: self._variables[name] for name in SCALARS})
-        knots = self._chains.coordinates[..., len(SCALARS) :].copy()
+        posterior = draws_dataset({name: self._sampled.variables[name] for name in SCALARS})
+        knots = self._sampled.chains.coordinates[..., len(SCALARS) :].copy()
         posterior["knot_values"] = (("chain", "draw", "knot"), knots)
         groups = {
             "posterior": posterior.assign_coords(knot=np.arange(KNOTS)),
-            "sample_stats": draws_dataset(self._chains.statistics),
+            "sample_stats": draws_dataset(self._sampled.chains.statistics),
             "observed_data": xr.Dataset({"returns": self.returns.rename_axis("time")}),
         }
         return xr.DataTree.from_dict(groups)
@@ -88,13 +83,19 @@ class SurfacePosteriorFit(NonparametricFit):
 
         See `SurfaceFit.update`.
         """
-        fit = super().update(new_returns)
-        # The checks cost far more than a forecast, and the draws have not changed.
-        fit.__dict__["_convergence"] = self._convergence
-        return fit
+        return super().update(new_returns)
 
-    def _doubting(self, doubts: list[str]) -> Self:
-        return replace(self, _doubts=(*self._doubts, *doubts))
+    def _with_warnings(self, doubts: list[str]) -> Self:
+        # Unless it must change, the same value keeps its checks, which cost more than a forecast.
+        if not doubts:
+            return self
+        return replace(
+            self, _sampled=replace(self._sampled, doubts=(*self._sampled.doubts, *doubts))
+        )
+
+    def _variance_band(self, level: float | None) -> tuple[float, pd.DataFrame]:
+        level = 0.95 if level is None else level
+        return level, self.variance_interval(level)
 
     def _quantiles(self, inputs: Array, probabilities: list[float]) -> Array:
         blocks = self._blocks(inputs)
@@ -102,7 +103,7 @@ class SurfacePosteriorFit(NonparametricFit):
 
     def variance_interval(self, level: float = 0.95) -> pd.DataFrame:
         """Give the equal-tailed credible interval of each day's variance."""
-        bounds = self._quantiles(self._inputs, _tails(level))
+        bounds = self._quantiles(self._inputs, tails(level))
         return pd.DataFrame(bounds, self._series.index, ["lower", "upper"])
 
     def news_impact(
@@ -120,7 +121,7 @@ class SurfacePosteriorFit(NonparametricFit):
             The columns ``estimate``, ``lower`` and ``upper``.
         """
         index, inputs = self._impact_inputs(shocks, backgrounds)
-        quantiles = self._quantiles(inputs, [0.5, *_tails(level)])
+        quantiles = self._quantiles(inputs, [0.5, *tails(level)])
         return pd.DataFrame(quantiles, index, ["estimate", "lower", "upper"])
 
     def plot_news_impact(
@@ -140,20 +141,15 @@ class SurfacePosteriorFit(NonparametricFit):
 
     def summary(self, level: float = 0.95) -> Summary:
         """Give the amplitude, length scale and intercept, with intervals and convergence checks."""
-        draws = pd.DataFrame({name: self._variables[name].ravel() for name in SCALARS})
-        rows = [draws.mean(), draws.std(), *map(draws.quantile, _tails(level))]
+        draws = pd.DataFrame({name: self._sampled.variables[name].ravel() for name in SCALARS})
+        rows = [draws.mean(), draws.std(), *map(draws.quantile, tails(level))]
         table = pd.concat(rows, axis=1, keys=["mean", "sd", "lower", "upper"])
-        facts = {
-            "draws": "{} × {:,}".format(*self._chains.coordinates.shape),
-            "divergences": str(self._chains.statistics["diverging"].sum()),
-            "intervals": f"{level * 100:g}%, equal-tailed",
-        }
-        priors = ", ".join(f"{name} ~ {prior!r}" for name, prior in self._priors.items())
+        priors = ", ".join(f"{name} ~ {prior!r}" for name, prior in self._sampled.priors.items())
         return Summary.of(
-            table.join(self._convergence),
-            f"KernelGARCH posterior: {self._span()}",
+            table.join(self._sampled.convergence),
+            f"KernelGARCH posterior: {self.span}",
             equations=self._equations(),
-            facts=facts,
+            facts=self._sampled.facts(level),
             notes=[f"The priors are {priors or 'not recorded in the saved file'}."],
             warnings=self.warnings,
         )
@@ -178,7 +174,7 @@ class SurfacePosteriorFit(NonparametricFit):
         # Each path holds its own weights.
         check_cells(request.draws, KNOTS)
         rng = np.random.default_rng(request.seed)
-        chosen = np.arange(request.draws) * available // request.draws
+        chosen = spread_over(available, request.draws)
         if method == "posterior":
             shocks = rng.standard_normal(request.shape)
         else:
@@ -189,10 +185,9 @@ class SurfacePosteriorFit(NonparametricFit):
         """Give each path the residuals of its `chosen` draw on its `days`, in bounded memory."""
         returns, inputs, shocks = self._series.to_numpy(), self._inputs, np.empty(days.shape)
         draws, row = np.unique(chosen, return_inverse=True)
-        size = max(1, CELLS_AT_ONCE // self.nobs)
-        for first in range(0, len(draws), size):
-            variance = self._surface.select(draws[first : first + size]).variance(inputs)
-            paths = (first <= row) & (row < first + size)
+        for rows in batches(len(draws), self.nobs):
+            variance = self._surface.select(draws[rows]).variance(inputs)
+            paths = (rows.start <= row) & (row < rows.stop)
             pools = as_innovations(returns / np.sqrt(variance))
-            shocks[paths] = pools[row[paths, None] - first, days[paths]]
+            shocks[paths] = pools[row[paths, None] - rows.start, days[paths]]
         return shocks

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.nonparametric.features import (
     Array,
-    Sample,
+    TrainingSet,
     frozen,
     prepare,
     square_windows,
@@ -102,7 +102,7 @@ def grid(
 
 
 def _regress(
-    sample: Sample, cost: float, epsilon: float, width: float | None = None
+    sample: TrainingSet, cost: float, epsilon: float, width: float | None = None
 ) -> tuple[Surface, bool]:
     """Fit one regression, linear unless it has a width, and say whether it converged."""
     from sklearn.exceptions import ConvergenceWarning

@@ -4,22 +4,23 @@ import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Displayed, Summary
-from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.limits import check_cells
-from bayesgarch.core.validation import check_between, check_choice, check_count, resolve_seed
+from bayesgarch.core.validation import check_choice, check_count, resolve_seed
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.forecast.paths import DRAWS, Request, resampled, run_ahead, spread_over
-from bayesgarch.inference.qml.refits import Resampling, refit_all
+from bayesgarch.forecast.forecaster import REFITTING_METHODS
+from bayesgarch.forecast.paths import DRAWS, Request
+from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.inference.qml.refits import Refits, Resampling, refit_all
+from bayesgarch.parametric.draws import ParameterDraws
 
 if TYPE_CHECKING:
     from bayesgarch.parametric.qml import QMLFit
 
-REFITTING_METHODS = ("refit-bootstrap", "block-bootstrap")
 _REPLICATES = 1000
 _BLOCK_SIZE = 20
 # Losing more than this share of the replicates can move the end of a 95% interval.
@@ -27,7 +28,7 @@ _MANY_FAILED = 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ParameterBootstrap(Displayed):
+class ParameterBootstrap(Displayed, ParameterDraws):
     """The result of `QMLFit.bootstrap`: the model estimated again on each resampled series.
 
     Attributes
@@ -47,20 +48,28 @@ class ParameterBootstrap(Displayed):
     replicates: int
     block_size: int | None
     seed: int
-    # A row for each replicate that is kept. The states are those after the fit's own returns.
-    _coefficients: np.ndarray
-    _parameters: np.ndarray
-    _persistence: np.ndarray
-    _last_states: np.ndarray
+    _refits: Refits
 
     @property
-    def _sample(self) -> Sample:
-        return self.fit._sample
+    def refits(self) -> Refits:
+        """The replicates that are kept.
+
+        :meta private:
+        """
+        return self._refits
+
+    @property
+    def dataset(self) -> Sample:
+        """The fit's data.
+
+        :meta private:
+        """
+        return self.fit.dataset
 
     @property
     def failed(self) -> int:
         """The replicates left out: they did not converge, or overflow on the actual returns."""
-        return self.replicates - len(self._coefficients)
+        return self.replicates - len(self._refits.ensemble)
 
     @property
     def _losses(self) -> tuple[str, ...]:
@@ -82,34 +91,31 @@ class ParameterBootstrap(Displayed):
     @property
     def draws(self) -> pd.DataFrame:
         """A row for each replicate that was kept: the parameters and the persistence."""
-        spec = self._sample.spec
-        table = pd.DataFrame(self._parameters, columns=list(spec.names.parameters), copy=True)
+        spec = self.dataset.spec
+        table = pd.DataFrame(
+            self._refits.parameters, columns=list(spec.names.parameters), copy=True
+        )
         if spec.variance.persistence is not None:
-            integrated = spec.variance.persistence == "integrated"
-            table["persistence"] = 1.0 if integrated else self._persistence.copy()
+            known = spec.known_persistence
+            table["persistence"] = self._refits.persistence.copy() if known is None else known
         return table.rename_axis("replicate")
 
     @property
     def params(self) -> pd.Series:
         """The parameters' means over the replicates."""
-        return self.draws[list(self._sample.spec.names.parameters)].mean().rename("mean")
-
-    def interval(self, level: float = 0.95) -> pd.DataFrame:
-        """Give each variable's percentile interval, as ``lower`` and ``upper``."""
-        tail = (1 - check_between("level", level, 0, 1)) / 2
-        return self.draws.quantile([tail, 1 - tail]).set_axis(["lower", "upper"]).T
+        return self.draws[list(self.dataset.spec.names.parameters)].mean().rename("mean")
 
     def summary(self, level: float = 0.95) -> Summary:
         """Give the estimates beside the replicates' means, standard deviations and intervals."""
         estimate = pd.Series({**self.fit.params, "persistence": self.fit.persistence})
-        table = self.draws.agg(["mean", "std"]).set_axis(["mean", "sd"]).T
+        table = self._table(level)
         table.insert(0, "estimate", estimate)
         facts = {"replicates": f"{self.replicates:,}", "failed": f"{self.failed:,}"}
         if self.block_size:
             facts["block size"] = str(self.block_size)
         return Summary.of(
-            table.join(self.interval(level)),
-            f"{self.method.capitalize()}: {self.fit._span()}",
+            table,
+            f"{self.method.capitalize()}: {self.fit.span}",
             facts=facts | {"intervals": f"{level * 100:g}%, percentile"},
             warnings=self.warnings,
         )
@@ -122,34 +128,19 @@ class ParameterBootstrap(Displayed):
 
     def update(self, new_returns: Any, *, regressors: Any = None) -> "ParameterBootstrap":
         """Filter later returns with every replicate, without refitting; see `QMLFit.update`."""
-        fit = self.fit.update(new_returns, regressors=regressors)
-        updated = replace(self, fit=fit)._filtered((self.fit.nobs, self._last_states))
+        return self._continued(self.dataset.extended(new_returns, regressors))
+
+    def _continued(self, sample: Sample) -> "ParameterBootstrap":
+        fit = self.fit._continued(sample)
+        refits = replace(self._refits, ensemble=self._refits.ensemble.advance(sample))
+        updated = replace(self, fit=fit, _refits=refits.usable(self.replicates))
         if updated.failed > self.failed:
             warn(*updated._doubts)
         return updated
 
-    def _filtered(self, resume: tuple[int, np.ndarray] | None = None) -> "ParameterBootstrap":
-        """Run each replicate over the actual returns, so that forecasts start from today."""
-        usable = np.zeros(0, dtype=bool)
-        if len(self._coefficients):
-            kernel, p, sample = self.fit._kernel, self._coefficients, self._sample
-            filtered = kernel.filter(p, sample, resume=resume)
-            # A finite log variance can still overflow on the next day.
-            quiet_day = np.zeros((len(sample.columns), 1)), np.zeros((len(p), 1))
-            tomorrow = kernel.simulate(p, sample.constants, filtered.state, *quiet_day)
-            usable = np.isfinite(filtered.loglik) & np.isfinite(tomorrow.returns[:, 0])
-        if usable.sum() < 2:
-            raise DataError(
-                f"Only {usable.sum()} of {self.replicates} refits gave a usable estimate. Check "
-                "the fit's warnings, or try a smaller model."
-            )
-        return replace(
-            self,
-            _coefficients=self._coefficients[usable],
-            _parameters=self._parameters[usable],
-            _persistence=self._persistence[usable],
-            _last_states=filtered.state[usable],
-        )
+    def _predictor(self, method: str) -> Predictor:
+        remarks = repr(self.fit.model), self.warnings, self._losses
+        return Predictor(self._refits.ensemble, self.fit.ensemble, *remarks)
 
     def forecast(
         self,
@@ -167,15 +158,7 @@ class ParameterBootstrap(Displayed):
             As for `QMLFit.forecast`. The paths are spread evenly over the replicates.
         """
         request = Request.check(self.method, horizon, DRAWS if draws is None else draws, seed)
-        return self._ahead(request, self._last_states, regressors)
-
-    def _ahead(self, request: Request, states: np.ndarray, regressors: Any) -> Forecast:
-        chosen = spread_over(len(states), request.draws)
-        rng = np.random.default_rng(request.seed)
-        innovations = resampled(self.fit._standardised(), request.shape, rng)
-        p, state = self._coefficients[chosen], states[chosen]
-        paths = run_ahead(request, self._sample, p, state, innovations, regressors, self.fit)
-        return replace(paths, warnings=self.warnings, notes=self._losses)
+        return self._predictor(self.method).forecast(request, regressors)
 
 
 def check_refitting(
@@ -204,7 +187,7 @@ def bootstrap_parameters(
     """Check a request for replicates, and run it."""
     check_choice("method", method, REFITTING_METHODS)
     replicates, block_size = check_refitting((method,), replicates, block_size)
-    if fit._estimate.position is None or not fit.n_params:
+    if fit._estimate.position is None or not fit.dataset.spec.coordinates:
         raise SpecificationError(
             "These parameters were given, not estimated, so there is nothing to refit. Estimate "
             "them with model.fit, or use method='bootstrap'."
@@ -215,8 +198,8 @@ def bootstrap_parameters(
         raise SpecificationError("checkpoint= needs seed=, so that the run can be repeated.")
     seed = resolve_seed(seed)
     plan = Resampling(fit._sample, fit._estimate, block_size, replicates, seed)
-    found = refit_all(plan, **workers)
-    tables = found["coefficients"], found["parameters"], found["persistence"], np.empty(0)
-    result = ParameterBootstrap(fit, method, replicates, block_size, seed, *tables)._filtered()
+    result = ParameterBootstrap(
+        fit, method, replicates, block_size, seed, refit_all(plan, **workers)
+    )
     warn(*result._doubts)
     return result

@@ -1,23 +1,29 @@
 """What every fit offers, however it was estimated."""
 
 import os
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Displayed, Summary
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.series import label
-from bayesgarch.engine.kernel import Kernel, kernel_for
+from bayesgarch.forecast import dynamics
+from bayesgarch.forecast.expected import unconditional_variance
+from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Fit(Displayed):
+class Fit(Displayed, ABC):
     """A volatility model fitted to one series of returns.
 
     Attributes
@@ -32,13 +38,13 @@ class Fit(Displayed):
     warnings: tuple[str, ...]
 
     @property
-    def _returns(self) -> pd.Series:
-        raise NotImplementedError
+    @abstractmethod
+    def _returns(self) -> pd.Series: ...
 
     @property
+    @abstractmethod
     def _moments(self) -> tuple[np.ndarray, np.ndarray]:
         """Each day's conditional mean and variance."""
-        raise NotImplementedError
 
     def _dated(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, self._returns.index, name=name, copy=True)
@@ -72,7 +78,9 @@ class Fit(Displayed):
         mean, variance = self._moments
         return (self._returns.to_numpy() - mean) / np.sqrt(variance)
 
-    def _span(self) -> str:
+    @property
+    def span(self) -> str:
+        """The returns in words: how many, of what, and from when to when."""
         index, name = self._returns.index, self._returns.name
         of = f" of {name}" if isinstance(name, str) and name not in ("", "return") else ""
         return f"{self.nobs:,} returns{of}, {label(index[0])} to {label(index[-1])}"
@@ -97,9 +105,32 @@ class Fit(Displayed):
         DataFrame
             A row for each check: ``statistic``, ``p_value``, ``passed`` and ``verdict``.
         """
-        from bayesgarch.diagnostics.diagnosis import diagnose
+        from bayesgarch.diagnostics.diagnosis import diagnosis
 
-        return diagnose(self, lags, seed)
+        checks, notes = self._checks(lags, seed)
+        return diagnosis(checks, self.span, notes, self.warnings)
+
+    def _checks(
+        self, lags: int | None, seed: int | None, lagged_terms: int = 0
+    ) -> tuple[list[Check], list[str]]:
+        """Give the checks of `diagnose`, and notes on them."""
+        from bayesgarch.diagnostics.diagnosis import residual_checks
+
+        if seed is not None:
+            raise SpecificationError("Only a posterior's checks are random. Leave out seed=.")
+        return residual_checks(self.std_residuals, self.residuals, lags, lagged_terms), []
+
+    def _variance_band(self, level: float | None) -> tuple[float, pd.DataFrame] | None:
+        if level is not None:
+            raise SpecificationError(
+                "Only a posterior has a credible band for its variance. Leave out level=, or "
+                "sample."
+            )
+        return None
+
+    def _reference_law(self) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+        """Give the name and the quantile function of the law that the residuals should have."""
+        return "Normal", special.ndtri
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit to one netCDF file, which `load` opens. Any file there is replaced."""
@@ -118,7 +149,9 @@ class Fit(Displayed):
         """
         from bayesgarch.plots.fits import plot_volatility
 
-        return plot_volatility(self, level, ax)
+        return plot_volatility(
+            self.variance, self.residuals, self.span, self._variance_band(level), ax
+        )
 
     def plot_residuals(self, *, ax: "Sequence[Axes] | np.ndarray | None" = None) -> np.ndarray:
         """Draw the standardised residuals, their quantiles, and two correlograms.
@@ -132,21 +165,74 @@ class Fit(Displayed):
         """
         from bayesgarch.plots.fits import plot_residuals
 
-        return plot_residuals(self, ax)
+        return plot_residuals(self.std_residuals.dropna(), *self._reference_law(), ax)
 
 
 class ParametricFit(Fit):
     """A fit of a `Model`."""
 
-    _sample: Sample
+    # What its intervals are called.
+    _interval_kind: str
+
+    @property
+    @abstractmethod
+    def dataset(self) -> Sample:
+        """The data as the engines read it.
+
+        :meta private:
+        """
+
+    @property
+    @abstractmethod
+    def ensemble(self) -> Ensemble:
+        """The coefficients, a row for each draw, filtered through the returns.
+
+        :meta private:
+        """
+
+    @property
+    @abstractmethod
+    def _uncertain(self) -> dynamics.Uncertain: ...
 
     @property
     def _returns(self) -> pd.Series:
-        return self._sample.returns
+        return self.dataset.returns
 
     @property
-    def _kernel(self) -> Kernel:
-        return kernel_for(self._sample.spec)
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.ensemble.moments
+
+    def _checks(
+        self, lags: int | None, seed: int | None, lagged_terms: int = 0
+    ) -> tuple[list[Check], list[str]]:
+        from bayesgarch.diagnostics.diagnosis import model_checks
+
+        checks, _ = super()._checks(lags, seed, self.dataset.spec.mean.lagged_terms)
+        estimate = self._uncertain.estimate
+        checks += model_checks(self.ensemble, None if estimate is None else estimate.position)
+        return checks, ["On the fitted sample, the tests on squares and the PIT test are lenient."]
+
+    def _reference_law(self) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+        law = self.dataset.spec.innovations
+        return law.name, law.at({n: one.mean() for n, one in self.ensemble.named.items()}).ppf
+
+    def _restriction_notes(self) -> list[str]:
+        restrictions, notes = self.dataset.spec.restrictions, []
+        if held := restrictions.values:
+            notes.append(f"Held fixed: {', '.join(f'{n} = {v:g}' for n, v in held.items())}.")
+        if restrictions.target_variance:
+            target = self.dataset.named_constants["target_variance"]
+            notes.append(f"omega follows from the targeted long-run variance, {target:.4g}.")
+        return notes
+
+    @property
+    def unconditional_variance(self) -> float:
+        """The long-run mean of the variance; for a posterior, the median of its draws.
+
+        Regressors enter at their sample means. It is known for stationary equations in h or √h,
+        and for EGARCH with thin tails. Otherwise `SpecificationError` gives the reason.
+        """
+        return unconditional_variance(self.ensemble)
 
     def news_impact(
         self, shocks: ArrayLike | None = None, *, variance: float | None = None, level: float = 0.95
@@ -174,9 +260,7 @@ class ParametricFit(Fit):
             sandwich covariance and any parameter on a boundary held there; without standard errors
             the bounds are NaN.
         """
-        from bayesgarch.forecast.dynamics import news_impact
-
-        return news_impact(self, shocks, variance, level)
+        return dynamics.news_impact(self._uncertain, shocks, variance, level)
 
     def asymmetry_ratio(
         self, size: float = 2.0, *, variance: float | None = None, level: float = 0.95
@@ -195,9 +279,7 @@ class ParametricFit(Fit):
         Series
             ``estimate``, ``lower`` and ``upper``, as for `news_impact`.
         """
-        from bayesgarch.forecast.dynamics import asymmetry_ratio
-
-        return asymmetry_ratio(self, size, variance, level)
+        return dynamics.asymmetry_ratio(self._uncertain, size, variance, level)
 
     def half_life(self, level: float = 0.95) -> pd.Series:
         """Give the days in which a shock's effect halves: infinite where φ ≥ 1.
@@ -211,9 +293,7 @@ class ParametricFit(Fit):
         Series
             ``estimate``, ``lower`` and ``upper``, as for `news_impact`.
         """
-        from bayesgarch.forecast.dynamics import half_life
-
-        return half_life(self, level)
+        return dynamics.half_life(self._uncertain, level)
 
     def plot_news_impact(
         self,
@@ -237,4 +317,5 @@ class ParametricFit(Fit):
         from bayesgarch.plots.fits import plot_news_impact
 
         curve = self.news_impact(shocks, variance=variance, level=level)
-        return plot_news_impact(self, curve, level, label, ax)
+        name = self.dataset.spec.variance.name if label is None else label
+        return plot_news_impact(curve, level, name, self._interval_kind, ax)

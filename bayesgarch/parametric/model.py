@@ -1,38 +1,44 @@
 """The model that a user writes down, and what can be done with it."""
 
+import copy
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesgarch.components.innovations import Innovations, Normal
-from bayesgarch.components.means import Constant, Mean
+from bayesgarch.components.adapters import as_component
+from bayesgarch.components.innovations import Normal
+from bayesgarch.components.means import Constant
 from bayesgarch.components.numeric import as_float
+from bayesgarch.components.own import OwnPart
 from bayesgarch.components.prior import Priors, prior_for
+from bayesgarch.components.ranges import check_restrictions
+from bayesgarch.components.restrictions import Held, Restrictions
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
-from bayesgarch.components.variance import GARCH, Variance
+from bayesgarch.components.variance import GARCH
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import doubts_about
 from bayesgarch.core.validation import check_choice, check_count, resolve_seed
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.forecast.simulation import simulate_series
+from bayesgarch.forecast.forecaster import Estimator, Method
+from bayesgarch.forecast.simulation import default_burn, simulate_series
 from bayesgarch.inference.bayes.chains import ENGINES, Settings
-from bayesgarch.inference.given import coefficients_from, given_estimate
-from bayesgarch.inference.qml.estimate import estimate
-from bayesgarch.parametric.posterior import PosteriorFit
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.inference.given import coefficients_from, given_estimate, sample_doubts
+from bayesgarch.parametric.forecasters import ModelEstimator
+from bayesgarch.parametric.posterior import PosteriorFit, fit_posterior
+from bayesgarch.parametric.qml import QMLFit, fit_qml
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """A volatility model: ``r(t) = mean + √h(t) e(t)``. It is immutable, and holds no data.
 
@@ -42,33 +48,72 @@ class Model:
         Such as ``PowerTGARCH(delta=0.9, persistence="integrated")``. GARCH(1, 1) by default.
     mean : Zero, Constant, AR, ARMA, TAR, EAR or InMean
     innovations : Normal, StudentT, GED, SkewNormal or SkewT
-    start : {"backcast", "sample", "eviews"} or float
+    start : {"backcast", "sample", "eviews", "unconditional"} or float
         How the recursion starts. ``"backcast"`` weights the first 75 squared residuals, as `arch`
         does. ``"sample"`` uses sample means at the current parameters, as published benchmarks do.
-        ``"eviews"`` is that program's smoothing. A number is the first variance itself.
+        ``"eviews"`` is that program's smoothing. ``"unconditional"`` starts a stationary model at
+        its long-run level. A number is the first variance itself.
     priors : dict, optional
         PreliZ distributions or `Prior` values by name, in the units of the returns. `prior_table`
         lists the names and the defaults. `fit` maximises the likelihood alone.
+    fixed : dict, optional
+        Values to hold, by the name of a parameter or of a coordinate that `prior_table` lists, such
+        as ``{"beta[1]": 0.9, "mu": 0}``. A held slope takes its part of the persistence, whose
+        constraint still holds. Held parameters are left out of a fit's ``params``.
+    target_variance : bool
+        Whether to set ``omega`` so that the long-run variance is the sample's, in a stationary
+        equation for h. Standard errors allow for the error in that target.
     """
 
-    variance: Variance = field(default_factory=GARCH, compare=False)
-    mean: Mean = field(default_factory=Constant)
-    innovations: Innovations = field(default_factory=Normal)
+    # Parts are compared through the specification, which knows what is in one of the user's own.
+    variance: Any = field(default_factory=GARCH, compare=False)
+    mean: Any = field(default_factory=Constant, compare=False)
+    innovations: Any = field(default_factory=Normal, compare=False)
     start: str | float = "backcast"
     priors: Any = None
+    _: KW_ONLY
+    fixed: Any = None
+    target_variance: bool = False
     _spec: Specification = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        variance = self.variance._frozen() if isinstance(self.variance, Variance) else self.variance
-        spec = Specification(variance, self.mean, self.innovations, self.start)
+        # A copy of a part of the user's own, so that nothing they do later can change this model.
+        parts = {role: getattr(self, role) for role in ("variance", "mean", "innovations")}
+        parts |= {role: copy.deepcopy(p) for role, p in parts.items() if isinstance(p, OwnPart)}
+        components = {role: as_component(role, part) for role, part in parts.items()}
+        restrictions = Restrictions(Held(self.fixed), self.target_variance)
+        spec = Specification(**components, start=self.start, restrictions=restrictions)
+        if restrictions != Restrictions() or spec.start == "unconditional":
+            check_restrictions(spec, Specification(**components, start=self.start))
         priors = Priors({} if self.priors is None else self.priors)
-        checked = {"_spec": spec, "variance": spec.variance, "start": spec.start, "priors": priors}
-        for name, value in checked.items():
+        checked = {"_spec": spec, "start": spec.start, "priors": priors, "fixed": restrictions.held}
+        for name, value in (parts | checked).items():
             object.__setattr__(self, name, value)
         if priors:
             from bayesgarch.inference.bayes.priors import check_priors
 
             check_priors(spec, priors)
+
+    def __repr__(self) -> str:
+        shown = [
+            f.name for f in fields(self) if f.repr and (not f.kw_only or getattr(self, f.name))
+        ]
+        return f"{type(self).__name__}({', '.join(f'{n}={getattr(self, n)!r}' for n in shown)})"
+
+    @property
+    def specification(self) -> Specification:
+        """The likelihood's definition.
+
+        :meta private:
+        """
+        return self._spec
+
+    def estimator(self, method: Method) -> Estimator:
+        """Give what a backtest needs of this model.
+
+        :meta private:
+        """
+        return ModelEstimator(self, method)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Model":
@@ -98,7 +143,7 @@ class Model:
         for c in self._spec.coordinates:
             own = prior_for(self.priors, c.name)
             on = c.units.text if c.units is not None and own is None else c.name
-            if getattr(self.variance, "_quadratic", True):
+            if not self._spec.variance.has_free_power:
                 on = on.replace("^2δ", "²").replace("max(2, 2δ)", "2")
             rows[c.name] = (on, repr(own or c.prior), "given" if own else "default")
         table = pd.DataFrame(rows.values(), list(rows), ["on", "prior", "source"])
@@ -107,23 +152,6 @@ class Model:
 
     def _repr_html_(self) -> str:
         return self.prior_table()._repr_html_()
-
-    def _doubts(self, sample: Sample) -> tuple[str, ...]:
-        return (*doubts_about(sample.returns), *kernel_for(self._spec).notices)
-
-    def _fit(self, sample: Sample, start: np.ndarray | None = None) -> QMLFit:
-        """Fit checked data without issuing the warnings, from a known good position if given."""
-        result = estimate(sample, start)
-        return QMLFit(self, sample, result, self._doubts(sample) + result.warnings)
-
-    def _sample(
-        self, sample: Sample, settings: Settings, cores: int | None = None, progress: bool = False
-    ) -> PosteriorFit:
-        """Sample on checked data without issuing the warnings."""
-        from bayesgarch.inference.bayes.nuts import sample_posterior
-
-        chains = sample_posterior(sample, self.priors, settings, cores=cores, progress=progress)
-        return PosteriorFit(self, sample, chains, self._doubts(sample))
 
     def fit(self, returns: Any, *, regressors: Any = None) -> QMLFit:
         """Estimate by quasi-maximum likelihood, from several starting points.
@@ -145,7 +173,7 @@ class Model:
         FitWarning
             If the result is doubtful. The reasons stay in its ``warnings``.
         """
-        fit = self._fit(Sample.check(self._spec, returns, regressors))
+        fit = fit_qml(self, Sample.check(self._spec, returns, regressors))
         warn(*fit.warnings)
         return fit
 
@@ -161,9 +189,9 @@ class Model:
             As for `fit`.
         """
         sample = Sample.check(self._spec, returns, regressors)
-        doubts = (*doubts_about(sample.returns, estimating=False), *kernel_for(self._spec).notices)
-        fit = QMLFit(self, sample, given_estimate(self._spec, params), doubts)._checked()
-        ratio = np.sqrt(np.median(fit._moments[1]) / np.mean(sample.columns[0] ** 2))
+        doubts = sample_doubts(sample, estimating=False)
+        fit = QMLFit(self, sample, given_estimate(self._spec, params, sample), doubts)._checked()
+        ratio = np.sqrt(np.median(fit._moments[1]) / np.mean(sample.values**2))
         if ratio > 20 or np.median(np.abs(fit._standardised())) > 20:
             mismatch = (
                 f"The fitted volatility is typically {ratio:.2g} times the size of the returns. "
@@ -204,7 +232,7 @@ class Model:
         """
         given = given_estimate(self._spec, params)
         if burn is None:
-            burn = 500 if isinstance(self.start, str) and not given.persistence > 1 + 1e-6 else 0
+            burn = default_burn(self._spec, given.persistence)
         n, burn = check_count("n", n), check_count("burn", burn, 0)
         check_cells(1, n + burn)
         warn(*kernel_for(self._spec).notices)
@@ -251,7 +279,9 @@ class Model:
         """
         settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine)
         cores = None if n_jobs in (None, -1) else check_count("n_jobs", n_jobs)
-        fit = self._sample(Sample.check(self._spec, returns, regressors), settings, cores, progress)
+        fit = fit_posterior(
+            self, Sample.check(self._spec, returns, regressors), settings, cores, progress
+        )
         warn(*fit.warnings)
         return fit
 
@@ -307,9 +337,7 @@ class Model:
         if wrong := [key for key, value in values.items() if value.ndim or key in spec.fixed()]:
             raise SpecificationError(f"{wrong} must each be one scalar that the model leaves free.")
         p = coefficients_from(spec, values | {k: as_float(v) for k, v in spec.fixed().items()})
-        return observe(
-            spec, name, p, sample.constants, sample.columns, sample.columns[0], engine, dims
-        )
+        return observe(spec, name, p, sample.constants, sample.columns, sample.values, engine, dims)
 
     def _pymc_sample(self, returns: Any, regressors: Any, engine: str) -> Sample:
         check_choice("engine", engine, ENGINES)

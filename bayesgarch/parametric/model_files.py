@@ -11,13 +11,15 @@ from typing import Any
 
 from bayesgarch.components import innovations, means, variance
 from bayesgarch.components.base import Component
+from bayesgarch.components.own import arguments_of
 from bayesgarch.components.prior import Prior
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.parametric.model import Model
 
 # TOML has no null, so this word stands for None: a value that is estimated.
 _ESTIMATE = "estimate"
-_ABSTRACT = ("Innovations", "Parameter", "Variance", "VarianceEquation")
+_ABSTRACT = ("Innovations", "Law", "Variance")
+_OPTIONS = ("start", "fixed", "target_variance")
 FAMILIES: dict[str, dict[str, type]] = {
     part: {name: getattr(module, name) for name in names if name not in _ABSTRACT}
     for part, module, names in [
@@ -33,12 +35,13 @@ def to_table(model: Model) -> dict[str, Any]:
     """Write a model as nested dicts of text and numbers, which `from_table` reads back."""
     priors = {name: {"family": p.family, **dict(p.parameters)} for name, p in model.priors.items()}
     parts = {part: _component_table(getattr(model, part)) for part in FAMILIES}
-    return parts | {"start": model.start, "priors": priors}
+    options = {name: getattr(model, name) for name in _OPTIONS} | {"fixed": dict(model.fixed)}
+    return parts | {name: value for name, value in options.items() if value} | {"priors": priors}
 
 
 def _component_table(component: Component) -> dict[str, Any]:
     table: dict[str, Any] = {"family": type(component).__name__}
-    for name, value in component._arguments().items():
+    for name, value in arguments_of(component).items():
         if isinstance(value, Component):
             value = _component_table(value)
         table[name] = (
@@ -49,13 +52,15 @@ def _component_table(component: Component) -> dict[str, Any]:
 
 def from_table(table: Mapping[str, Any]) -> Model:
     """Build a model from the tables of a model file."""
-    _check_keys("the model", table, [*FAMILIES, "start", "priors", "description"])
+    _check_keys("the model", table, [*FAMILIES, *_OPTIONS, "priors", "description"])
     parts = {part: _component(part, table[part]) for part in FAMILIES if part in table}
     priors = {}
     for name, entry in _as_table("priors", table.get("priors", {})).items():
         family, parameters = _family_and_rest(f"priors.{name}", entry)
         priors[name] = Prior(family, **parameters)
-    return Model(**parts, start=table.get("start", "backcast"), priors=priors)
+    return Model(
+        **parts, **{name: table[name] for name in _OPTIONS if name in table}, priors=priors
+    )
 
 
 def _component(part: str, entry: Any) -> Any:
@@ -65,8 +70,9 @@ def _component(part: str, entry: Any) -> Any:
         raise SpecificationError(_unknown(f"{part} family", family, list(FAMILIES[part])))
     kind = kinds[family.lower()]
     _check_keys(kind.__name__, arguments, list(inspect.signature(kind).parameters))
-    if "mean" in arguments:
-        arguments["mean"] = _component("mean", arguments["mean"])
+    # A part may wrap another of its kind, under the name of that kind.
+    if part in arguments:
+        arguments[part] = _component(part, arguments[part])
     return kind(**{name: None if v == _ESTIMATE else v for name, v in arguments.items()})
 
 

@@ -1,7 +1,7 @@
 """Asymptotic, bootstrap and posterior intervals for the parameters, side by side."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from bayesgarch.core.errors import SpecificationError
 from bayesgarch.parametric.bootstrap import ParameterBootstrap
 from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 def compare_parameters(results: Mapping[str, Any], level: float = 0.95) -> pd.DataFrame:
@@ -39,20 +42,35 @@ def compare_parameters(results: Mapping[str, Any], level: float = 0.95) -> pd.Da
             "Pass a dict such as {'asymptotic': fit, 'bootstrap': fit.bootstrap(), "
             "'posterior': posterior}."
         )
-    first, tables = next(iter(results.values()))._sample, {}
+    first, tables = next(iter(results.values())).dataset, {}
     for name, result in results.items():
-        sample = result._sample
-        if sample.spec != first.spec or not np.array_equal(sample.columns[0], first.columns[0]):
+        sample = result.dataset
+        if sample.spec != first.spec or not np.array_equal(sample.values, first.values):
             raise SpecificationError(
                 f"{name!r} is of another model or other returns than {next(iter(results))!r}, so "
                 "their parameters do not compare. Make all from one model and one series."
             )
-        if isinstance(result, QMLFit):
-            table = pd.DataFrame({"estimate": result.params, "sd": result.std_errors()})
-        else:
-            # A few replicates of nu near the normal limit would carry a mean outside its interval.
-            table = pd.DataFrame({"estimate": result.draws.median(), "sd": result.draws.std()})
-        tables[name] = table.join(result.interval(level))
+        tables[name] = result._centre_and_spread().join(result.interval(level))
     rows = {(p, name): t.loc[p] for p in first.spec.names.parameters for name, t in tables.items()}
     index = pd.MultiIndex.from_tuples(rows, names=["parameter", "method"])
     return pd.DataFrame(list(rows.values())).set_axis(index)
+
+
+def plot_parameters(
+    results: Mapping[str, Any], level: float = 0.95, *, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw each method's estimate and interval for each parameter.
+
+    Parameters differ in size, so each is drawn as a distance from the first method's estimate, in
+    units of the mean standard deviation that the intervals imply. Its label gives both. Draws are
+    marked at their median: a few refits with a huge ν can carry a mean out of its own interval.
+
+    Parameters
+    ----------
+    results, level
+        As for `compare_parameters`.
+    ax : Axes, optional
+    """
+    from bayesgarch.plots.parameters import draw_parameters
+
+    return draw_parameters(compare_parameters(results, level), level, ax)

@@ -4,7 +4,7 @@ import math
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, override
 
 import numpy as np
 import pandas as pd
@@ -14,27 +14,24 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.series import doubts_about_new, label
-from bayesgarch.core.validation import check_between, check_choice
-from bayesgarch.engine.kernel import Filtered
+from bayesgarch.core.validation import check_choice, tails
+from bayesgarch.forecast.dynamics import Uncertain
 from bayesgarch.forecast.expected import expected_variance
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.forecast.paths import (
-    DRAWS,
-    Request,
-    future_columns,
-    law_innovations,
-    resampled,
-    run_ahead,
-)
-from bayesgarch.forecast.uncertainty import law_quantile
-from bayesgarch.inference.qml.estimate import COVARIANCE_KINDS, Estimate
+from bayesgarch.forecast.forecaster import QML_METHODS, REFITTING_METHODS
+from bayesgarch.forecast.paths import DRAWS, Request, future_columns
+from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.forecast.uncertainty import past_losses
+from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.inference.given import sample_doubts
+from bayesgarch.inference.qml.estimate import Estimate, estimate
 from bayesgarch.parametric.asymptotic import NormalApproximation
 from bayesgarch.parametric.bootstrap import (
-    REFITTING_METHODS,
     ParameterBootstrap,
     bootstrap_parameters,
 )
 from bayesgarch.parametric.fit import ParametricFit
+from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
     from bayesgarch.parametric.model import Model
@@ -56,21 +53,45 @@ class QMLFit(ParametricFit):
     _estimate: Estimate
     warnings: tuple[str, ...]
 
+    _interval_kind = "confidence"
+
+    @property
+    @override
+    def dataset(self) -> Sample:
+        return self._sample
+
+    @property
+    def estimate(self) -> Estimate:
+        """What the search found.
+
+        :meta private:
+        """
+        return self._estimate
+
     @cached_property
-    def _filtered(self) -> Filtered:
-        return self._kernel.filter(self._estimate.coefficients, self._sample, detail=1)
+    @override
+    def ensemble(self) -> Ensemble:  # type: ignore[override]
+        return Ensemble.of(self._sample, self._estimate.coefficients)
 
     @property
-    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
-        return self._filtered.mean[0], self._filtered.variance[0]
+    def _uncertain(self) -> Uncertain:
+        return Uncertain(self.ensemble, self._estimate)
 
-    @property
-    def _coefficients(self) -> np.ndarray:
-        return self._estimate.coefficients[None]
+    def _predictor(self, method: str) -> Predictor:
+        residuals_of = self.ensemble if method == "bootstrap" else None
+        return Predictor(self.ensemble, residuals_of, repr(self.model), self.warnings)
 
-    @property
-    def _last_states(self) -> np.ndarray:
-        return self._filtered.state
+    def _checks(
+        self, lags: int | None, seed: int | None, lagged_terms: int = 0
+    ) -> tuple[list[Check], list[str]]:
+        from bayesgarch.diagnostics.diagnosis import optimiser_check
+
+        checks, notes = super()._checks(lags, seed)
+        searched = [optimiser_check(self.converged)] if self._estimate.covariances else []
+        return searched + checks, notes
+
+    def _centre_and_spread(self) -> pd.DataFrame:
+        return pd.DataFrame({"estimate": self.params, "sd": self.std_errors()})
 
     def _by_parameter(self, values: np.ndarray, name: str) -> pd.Series:
         return pd.Series(values, list(self._sample.spec.names.parameters), float, name, copy=True)
@@ -98,12 +119,16 @@ class QMLFit(ParametricFit):
     @property
     def loglik(self) -> float:
         """The log-likelihood of all the returns."""
-        return float(self._filtered.loglik[0])
+        return float(self.ensemble.loglik[0])
 
     @property
     def n_params(self) -> int:
-        """The number of free parameters: one fewer under the integrated constraint."""
-        return len(self._sample.spec.coordinates)
+        """The number of free parameters: one fewer under the integrated constraint.
+
+        A held parameter does not count, and a targeted variance does.
+        """
+        spec = self._sample.spec
+        return len(spec.coordinates) + spec.restrictions.target_variance
 
     @property
     def aic(self) -> float:
@@ -120,19 +145,10 @@ class QMLFit(ParametricFit):
         """Hannan and Quinn's criterion, ``-2 loglik + 2 k ln ln n``."""
         return -2 * self.loglik + 2 * self.n_params * math.log(math.log(self.nobs))
 
-    def _covariance(self, kind: str) -> np.ndarray:
-        check_choice("kind", kind, COVARIANCE_KINDS)
-        if not self._estimate.covariances:
-            raise SpecificationError(
-                "These parameters were given, not estimated, so they have no standard errors. "
-                "Use model.fit."
-            )
-        return self._estimate.covariances[kind]
-
     def covariance(self, kind: str = "sandwich") -> pd.DataFrame:
         """Give the parameters' asymptotic covariance; see `std_errors`."""
         names = list(self._sample.spec.names.parameters)
-        return pd.DataFrame(self._covariance(kind), names, names, copy=True)
+        return pd.DataFrame(self._estimate.covariance(kind), names, names, copy=True)
 
     def std_errors(self, kind: str = "sandwich") -> pd.Series:
         """Give asymptotic standard errors, by the delta method under a constraint.
@@ -148,11 +164,13 @@ class QMLFit(ParametricFit):
         Series
             NaN for a parameter that is on a boundary or not identified.
         """
-        return self._by_parameter(np.sqrt(np.abs(np.diag(self._covariance(kind)))), "std_error")
+        return self._by_parameter(
+            np.sqrt(np.abs(np.diag(self._estimate.covariance(kind)))), "std_error"
+        )
 
     def interval(self, level: float = 0.95, kind: str = "sandwich") -> pd.DataFrame:
         """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``."""
-        reach = special.ndtri((1 + check_between("level", level, 0, 1)) / 2) * self.std_errors(kind)
+        reach = special.ndtri(tails(level)[1]) * self.std_errors(kind)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
@@ -162,7 +180,7 @@ class QMLFit(ParametricFit):
         facts["BIC"] = f"{self.bic:.2f}"
         if not math.isnan(self.persistence):
             facts["persistence"] = f"{self.persistence:.4f}"
-        notes = list(self._estimate.notes)
+        notes = [*self._restriction_notes(), *self._estimate.notes]
         if estimated and (size := self._sample.estimation_size) < self.nobs:
             notes.append(
                 f"The estimates are from the first {size:,} returns; the rest were filtered."
@@ -172,7 +190,7 @@ class QMLFit(ParametricFit):
             facts["intervals"] = f"{level * 100:g}%, {kind}"
         return Summary.of(
             table,
-            f"{'QML fit' if estimated else 'Given parameters'}: {self._span()}",
+            f"{'QML fit' if estimated else 'Given parameters'}: {self.span}",
             equations=self._sample.spec.equations(self.params.to_dict()),
             facts=facts,
             notes=notes,
@@ -194,14 +212,16 @@ class QMLFit(ParametricFit):
         QMLFit
             A new fit, whose forecasts start after the new returns.
         """
-        sample = self._sample.extended(new_returns, regressors)
+        return self._continued(self._sample.extended(new_returns, regressors))
+
+    def _continued(self, sample: Sample) -> "QMLFit":
         doubts = doubts_about_new(sample.returns, len(sample) - self.nobs)
         warn(*doubts)
         return replace(self, _sample=sample, warnings=(*self.warnings, *doubts))._checked()
 
     def _checked(self) -> "QMLFit":
         if not math.isfinite(self.loglik):
-            day = self._returns.index[np.isfinite(self._filtered.pointwise[0]).argmin()]
+            day = self._returns.index[np.isfinite(self.ensemble.filtered().pointwise[0]).argmin()]
             raise DataError(
                 f"At these parameters the variance vanishes or overflows at {label(day)}. Check "
                 "that the returns and the parameters are in the same units."
@@ -276,9 +296,7 @@ class QMLFit(ParametricFit):
             For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
             ``checkpoint`` and ``progress``, as for `bootstrap`.
         """
-        check_choice(
-            "method", method, ("bootstrap", "simulation", "asymptotic", *REFITTING_METHODS)
-        )
+        check_choice("method", method, QML_METHODS)
         request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
         if method not in REFITTING_METHODS:
             if refitting:
@@ -287,20 +305,12 @@ class QMLFit(ParametricFit):
                     f"one of {REFITTING_METHODS}."
                 )
             source = NormalApproximation.of(self, request.seed) if method == "asymptotic" else self
-            return source._ahead(request, source._last_states, regressors)
+            return source._predictor(method).forecast(request, regressors)
         # A mistake in the regressors should show before the refits, not after.
         future_columns(self._sample.spec, regressors, request.horizon)
         replicates = self.bootstrap(method, seed=seed, **refitting)
         request = replace(request, seed=replicates.seed)
-        return replicates._ahead(request, replicates._last_states, regressors)
-
-    def _ahead(self, request: Request, states: np.ndarray, regressors: Any) -> Forecast:
-        rng, p = np.random.default_rng(request.seed), self._coefficients
-        if request.method == "bootstrap":
-            innovations = resampled(self._standardised(), request.shape, rng)
-        else:
-            innovations = law_innovations(self._sample.spec, p, request.shape, rng)
-        return run_ahead(request, self._sample, p, states, innovations, regressors, self)
+        return replicates._predictor(method).forecast(request, regressors)
 
     def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
         """Give the expected variance of each day ahead, in closed form.
@@ -319,14 +329,18 @@ class QMLFit(ParametricFit):
         SpecificationError
             Where there is no closed form, or the expectation is infinite.
         """
-        p, states = self._coefficients, self._last_states
-        return expected_variance(self._sample, p, states, horizon, regressors)
+        return expected_variance(self.ensemble, horizon, regressors)
 
     def in_sample_value_at_risk(self, probability: float = 0.01) -> pd.Series:
         """Give each past day's VaR under the fitted law, as a positive loss.
 
         The parameters have seen those days. `backtest` gives the VaR that was known at the time.
         """
-        tail = law_quantile(self._sample.spec, self._coefficients, probability)[0]
-        mean, variance = self._moments
-        return self._dated(-(mean + np.sqrt(variance) * tail), "value_at_risk")
+        losses = np.hstack(list(past_losses(self.ensemble, probability)))
+        return self._dated(losses[0], "value_at_risk")
+
+
+def fit_qml(model: "Model", sample: Sample, start: np.ndarray | None = None) -> QMLFit:
+    """Fit checked data without issuing the warnings, from a known good position if given."""
+    result = estimate(sample, start)
+    return QMLFit(model, sample, result, sample_doubts(sample) + result.warnings)

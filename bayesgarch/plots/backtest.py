@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesgarch.evaluation.backtest.measures import bounds, misses
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
 if TYPE_CHECKING:
@@ -16,15 +15,17 @@ if TYPE_CHECKING:
 def plot_misses(
     rows: pd.DataFrame, name: str, level: float, protocol: str, of: str, ax: "Axes | None"
 ) -> "Axes":
-    """Draw one run of forecasts; see `Backtest.plot`."""
+    """Draw forecasts that have ``lower``, ``upper`` and ``missed``; see `Backtest.plot`."""
     import matplotlib.dates as mdates
 
-    ax, missed = axes(ax), misses(rows, level).to_numpy()
+    ax, missed = axes(ax), rows["missed"].to_numpy()
     days, actual = pd.Index(rows["target"].tolist()), rows["actual"].to_numpy()
     if isinstance(days, pd.PeriodIndex):
         days = days.to_timestamp()
     band = f"{level * 100:g}% interval"
-    ax.fill_between(days, *bounds(rows, level), color=COLOURS[0], alpha=0.2, lw=0, label=band)
+    ax.fill_between(
+        days, rows["lower"], rows["upper"], color=COLOURS[0], alpha=0.2, lw=0, label=band
+    )
     ax.plot(days[~missed], actual[~missed], ".", color=GREY, ms=3, label="inside")
     tally = f"missed: {missed.sum()}, against {(1 - level) * len(rows):.1f} expected"
     ax.plot(days[missed], actual[missed], "x", color=COLOURS[1], mew=1.6, label=tally)
@@ -51,7 +52,7 @@ def plot_coverage(
     low, high = 100 * np.array(binom.interval(0.95, trials, level)) / trials
     ax.axvspan(low, high, color=GREY, alpha=0.15, lw=0, label="95% range by chance")
     ax.axvline(100 * level, color=GREY, lw=1, label="promised")
-    coverage = [100 * (1 - misses(rows, level).mean()) for rows in rivals.values()]
+    coverage = [100 * (1 - rows["missed"].mean()) for rows in rivals.values()]
     ax.plot(coverage, places, "o", color=COLOURS[0])
     for value, place in zip(coverage, places, strict=True):
         # On the side away from the promised level, whose line would strike it out.

@@ -6,43 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayesgarch.core.errors import SpecificationError
-from bayesgarch.core.series import label
-from bayesgarch.core.validation import check_count
-from bayesgarch.evaluation.backtest.scoring import bandwidth
-from bayesgarch.forecast.forecast import Forecast, check_comparable
-from bayesgarch.plots.intervals import _TITLES
+from bayesgarch.plots.intervals import TITLES
 from bayesgarch.plots.style import COLOURS, axes, literal
+from bayesgarch.stats.density import bandwidth
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_densities(
-    forecasts: Mapping[str, Forecast],
-    of: str = "return",
-    *,
-    horizon: int | None = None,
-    ax: "Axes | None" = None,
+def draw_densities(
+    by_name: Mapping[str, np.ndarray], of: str, origin: str, horizon: int, ax: "Axes | None"
 ) -> "Axes":
-    """Draw each forecast's density on one day. A value that is known for sure is a vertical line.
-
-    Parameters
-    ----------
-    forecasts, of
-        As for `compare_intervals`.
-    horizon : int, optional
-        The day, by default the last.
-    ax : Axes, optional
-    """
+    """Draw the kernel density of each set of draws."""
     from scipy.stats import gaussian_kde
 
-    check_comparable(forecasts)
-    first = next(iter(forecasts.values()))
-    horizon = first.horizon if horizon is None else check_count("horizon", horizon)
-    if horizon > first.horizon:
-        raise SpecificationError(f"horizon must be at most the forecasts' own, {first.horizon}.")
-    draws = [forecast._paths(of)[:, horizon - 1] for forecast in forecasts.values()]
+    draws = list(by_name.values())
     shown = [0.002, 0.98 if of == "variance" else 0.998]
     ends = np.array([np.quantile(values, shown) for values in draws])
     grid = np.linspace(ends.min(), ends.max(), 400)
@@ -57,9 +35,9 @@ def plot_densities(
         density /= grid if of == "variance" else 1
         handles += ax.plot(grid, density, color=colour, ls=dash)
     ax.set_ylim(bottom=0)
-    ax.set_xlabel(_TITLES[of])
+    ax.set_xlabel(TITLES[of])
     ax.set_ylabel("Density")
-    day = literal(label(first.origin))
+    day = literal(origin)
     ax.set_title(f"Predictive densities from {day}, horizon {horizon}", loc="left")
-    ax.legend(handles, [literal(name) for name in forecasts], frameon=False, loc="upper right")
+    ax.legend(handles, [literal(name) for name in by_name], frameon=False, loc="upper right")
     return ax

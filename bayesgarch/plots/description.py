@@ -1,7 +1,5 @@
 """Charts of a series before fitting: its density and its correlograms."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,9 +8,6 @@ from matplotlib.ticker import MaxNLocator
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
-if TYPE_CHECKING:
-    from bayesgarch.diagnostics.description import Description
-
 _CORRELOGRAMS = {
     "acf": "Autocorrelation",
     "pacf": "Partial autocorrelation",
@@ -20,18 +15,25 @@ _CORRELOGRAMS = {
 }
 
 
-def plot_description(description: "Description", kind: str, ax: Axes | None) -> Axes:
+def plot_description(
+    name: str,
+    moments: pd.Series,
+    density: pd.DataFrame,
+    correlations: pd.DataFrame,
+    kind: str,
+    ax: Axes | None,
+) -> Axes:
     """Draw one view of a description; see `Description.plot`."""
     kinds = ["density", *_CORRELOGRAMS]
     if kind not in kinds:
         raise SpecificationError(f"kind must be one of {kinds}, not {kind!r}.")
     if kind == "density":
-        ax = _plot_density(description, ax)
+        ax = _plot_density(density, moments, ax)
     else:
-        n = int(description.moments["observations"])
-        ax = plot_correlogram(description.autocorrelations[kind], n, ax=ax)
+        n = int(moments["observations"])
+        ax = plot_correlogram(correlations[kind], n, ax=ax)
         ax.set_ylabel(_CORRELOGRAMS[kind])
-    ax.set_title(literal(description.name), loc="left")
+    ax.set_title(literal(name), loc="left")
     return ax
 
 
@@ -50,9 +52,8 @@ def plot_correlogram(correlations: pd.Series, observations: int, *, ax: Axes | N
     return ax
 
 
-def _plot_density(description: "Description", ax: Axes | None) -> Axes:
+def _plot_density(density: pd.DataFrame, moments: pd.Series, ax: Axes | None) -> Axes:
     ax = axes(ax)
-    density, moments = description.density, description.moments
     # Far outliers would squeeze the body of the density into a spike.
     visible = density.index[density.max(axis=1) > 1e-3 * density["kernel"].max()]
     density = density.loc[visible[0] : visible[-1]]

@@ -1,44 +1,30 @@
 """Fan charts of one or several forecasts."""
 
-from collections.abc import Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from bayesgarch.core.series import label
-from bayesgarch.forecast.forecast import Forecast, compare_intervals
 from bayesgarch.plots.style import COLOURS, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TITLES = {"return": "Return", "cumulative": "Cumulative return", "variance": "Variance"}
+TITLES = {"return": "Return", "cumulative": "Cumulative return", "variance": "Variance"}
 
 
-def plot_intervals(
-    forecasts: Mapping[str, Forecast],
-    level: float = 0.95,
-    of: str = "return",
-    *,
-    ax: "Axes | None" = None,
+def draw_fans(
+    outer: pd.DataFrame, inner: pd.DataFrame, level: float, of: str, origin: str, ax: "Axes | None"
 ) -> "Axes":
-    """Draw each forecast's median, its central half and its interval, by horizon.
-
-    Parameters
-    ----------
-    forecasts, level, of
-        As for `compare_intervals`.
-    ax : Axes, optional
-    """
-    outer, inner = compare_intervals(forecasts, level, of), compare_intervals(forecasts, 0.5, of)
-    ax, first = axes(ax), next(iter(forecasts.values()))
+    """Draw the intervals at `level` and at one half, from tables by (method, horizon)."""
+    ax, forecasts = axes(ax), list(outer.index.unique("method"))
     styles = zip(forecasts, cycle(COLOURS), cycle(["-", "--", "-.", ":"]))
     handles = []
     for number, (name, colour, dash) in enumerate(styles):
         wide, narrow = outer.loc[name], inner.loc[name]
         steps = wide.index.to_numpy(dtype=float)
-        if first.horizon == 1:
+        if len(steps) == 1:
             # One step has no width to fill, so each forecast gets a short bar of its own.
             steps = 1 + (number - len(forecasts) / 2 + np.array([0.1, 0.9])) * 0.8 / len(forecasts)
             wide, narrow = wide.iloc[[0, 0]], narrow.iloc[[0, 0]]
@@ -47,9 +33,9 @@ def plot_intervals(
         ax.plot(steps, wide[["lower", "upper"]].to_numpy(), color=colour, ls=dash, lw=1)
         handles += ax.plot(steps, wide["median"], color=colour, ls=dash, lw=2)
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    ax.set_xlabel(f"Steps after {literal(label(first.origin))}")
-    ax.set_ylabel(_TITLES[of])
-    ax.set_title(f"{_TITLES[of]}: median, 50% and {level * 100:g}% intervals", loc="left")
+    ax.set_xlabel(f"Steps after {literal(origin)}")
+    ax.set_ylabel(TITLES[of])
+    ax.set_title(f"{TITLES[of]}: median, 50% and {level * 100:g}% intervals", loc="left")
     # Room above the fan, which the legend would otherwise cover.
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.08 * (high - low) * ((len(forecasts) + 2) // 3))

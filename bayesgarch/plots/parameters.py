@@ -1,36 +1,23 @@
 """Several methods' intervals for the parameters."""
 
-from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from bayesgarch.core.display import format_number
-from bayesgarch.parametric.parameters import compare_parameters
 from bayesgarch.plots.style import COLOURS, GREY, axes, literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_parameters(
-    results: Mapping[str, Any], level: float = 0.95, *, ax: "Axes | None" = None
-) -> "Axes":
-    """Draw each method's estimate and interval for each parameter.
-
-    Parameters differ in size, so each is drawn as a distance from the first method's estimate, in
-    units of the mean standard deviation that the intervals imply. Its label gives both. Draws are
-    marked at their median: a few refits with a huge ν can carry a mean out of its own interval.
-
-    Parameters
-    ----------
-    results, level
-        As for `compare_parameters`.
-    ax : Axes, optional
-    """
-    table, first = compare_parameters(results, level), next(iter(results))
+def draw_parameters(table: pd.DataFrame, level: float, ax: "Axes | None") -> "Axes":
+    """Draw a table of intervals by (parameter, method); see `plot_parameters`."""
+    results = list(table.index.unique("method"))
+    first = results[0]
     centre = table["estimate"].xs(first, level="method")
     # A few extreme refits can inflate an sd, so take that of a normal with the same interval.
     spread = (table["upper"] - table["lower"]) / (2 * special.ndtri((1 + level) / 2))

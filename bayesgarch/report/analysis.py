@@ -72,6 +72,14 @@ class Analysis:
     _uncertainty: pd.Series
 
     @property
+    def uncertainty_figures(self) -> pd.Series:
+        """The numbers behind the first finding.
+
+        :meta private:
+        """
+        return self._uncertainty.copy()
+
+    @property
     def forecasts(self) -> dict[str, Forecast]:
         """The ``"bootstrap"`` and ``"posterior"`` forecasts."""
         return dict(self._forecasts)
@@ -168,12 +176,12 @@ def analyze(
         raise SpecificationError(f"sampler must be a dict with keys among {_SAMPLER_OPTIONS}.")
     seed, level = resolve_seed(seed), check_between("level", level, 0, 1)
     paths = _path_count(Settings(seed, **options), check_count("horizon", horizon))
-    if future_regressors is None and model._spec.regressors:
+    if future_regressors is None and model.specification.regressors:
         raise SpecificationError(
-            f"The forecasts need {horizon} values of {list(model._spec.regressors)}. Pass them as "
-            "future_regressors=."
+            f"The forecasts need {horizon} values of {list(model.specification.regressors)}. "
+            "Pass them as future_regressors=."
         )
-    future_columns(model._spec, future_regressors, horizon)
+    future_columns(model.specification, future_regressors, horizon)
     if n_jobs not in (None, -1):
         check_count("n_jobs", n_jobs)
     bars = progress and sys.stderr.isatty()

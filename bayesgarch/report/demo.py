@@ -3,8 +3,8 @@
 from matplotlib.figure import Figure
 
 from bayesgarch import datasets
+from bayesgarch.forecast.comparison import plot_intervals
 from bayesgarch.parametric.model import Model
-from bayesgarch.plots.intervals import plot_intervals
 from bayesgarch.report import Analysis, analyze
 from bayesgarch.report.page import png
 

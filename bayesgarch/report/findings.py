@@ -4,12 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, stats
+from scipy import stats
 
+from bayesgarch.components.predictive import PredictiveLaw
+from bayesgarch.core.validation import tails
 from bayesgarch.evaluation.backtest import Backtest
 from bayesgarch.evaluation.backtest.measures import coverage_checks, misses
-from bayesgarch.forecast.forecast import Forecast, compare_intervals
-from bayesgarch.forecast.paths import law_shape
+from bayesgarch.forecast.comparison import compare_intervals
+from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.stats.check import SIGNIFICANCE
 from bayesgarch.stats.coverage_tests import few_hits_caveat
@@ -34,32 +36,21 @@ def measure_uncertainty(posterior: PosteriorFit, forecast: Forecast, level: floa
     The first step needs no simulation: its predictive law is a mixture over the draws. `forecast`
     holds an equal run of paths from each draw.
     """
-    spec, count = posterior._sample.spec, len(posterior._coefficients)
-    law, shape = spec.innovations, law_shape(spec, posterior._coefficients)
-    first = np.s_[:: forecast.draws // count, :1]
-    mean, sd = forecast._mean[first], np.sqrt(forecast._variance[first])
-    tails = (1 - level) / 2, (1 + level) / 2
-
-    def quantiles(probability: float) -> np.ndarray:
-        return mean + sd * law.ppf(probability, **shape)
-
-    def mixture_quantile(probability: float, own: np.ndarray) -> float:
-        def excess(x: float) -> float:
-            return law.cdf((x - mean) / sd, **shape).mean() - probability
-
-        unit = sd.mean()
-        return optimize.brentq(excess, own.min() - unit, own.max() + unit, xtol=1e-10 * unit)
-
-    low, high = map(quantiles, tails)
+    rows, futures, (low, high) = posterior.ensemble, forecast.futures, tails(level)
+    assert futures.law is not None
+    first = np.s_[:, :: forecast.draws // len(rows), :1]
+    weights = futures.law.weights if futures.law.weights.size == 1 else futures.law.weights[first]
+    law = PredictiveLaw(weights, futures.law.locations[first], futures.law.scales[first], rows.law)
     figures = {
-        "width_known": np.mean(high - low),
-        "width_unknown": mixture_quantile(tails[1], high) - mixture_quantile(tails[0], low),
+        "width_known": np.mean(law.ppf(high) - law.ppf(low)),
+        "width_unknown": (law.pooled().ppf(high) - law.pooled().ppf(low)).item(),
     }
-    for name, values in [("volatility", sd), ("value_at_risk", -quantiles(0.01))]:
-        bounds = np.quantile(values, [tails[0], 0.5, tails[1]])
+    volatility = np.sqrt(futures.variance[first[1:]])
+    for name, values in [("volatility", volatility), ("value_at_risk", -law.ppf(0.01))]:
+        bounds = np.quantile(values, [low, 0.5, high])
         figures |= dict(zip([f"{name}_lower", name, f"{name}_upper"], bounds, strict=True))
     # In logarithms, since under heavy tails a future variance has no variance of its own.
-    last = np.log(forecast._variance[:, -1]).reshape(count, -1)
+    last = np.log(futures.variance[:, -1]).reshape(len(rows), -1)
     within, total = last.var(axis=1, ddof=1).mean(), last.var(ddof=1)
     figures["parameter_share"] = max(0.0, 1 - within / total) if np.ptp(last) > 0 else np.nan
     return pd.Series(figures, name="value")
@@ -157,7 +148,7 @@ def coverage(test: Backtest | None, level: float) -> str:
     """Say which method came nearer its promise, and whether chance explains the difference."""
     if test is None:
         return "No backtest was run, so nothing here shows which interval covers better."
-    runs = test._rivals(None, None)
+    runs = dict(list(test.forecasts.groupby("method", sort=False)))
     missed = {name: misses(rows, level).to_numpy() for name, rows in runs.items()}
     (first, one), (second, other) = missed.items()
     expected = (1 - level) * len(one)

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesgarch import __version__
+from bayesgarch.forecast.comparison import plot_intervals
 from bayesgarch.forecast.forecast import TARGETS
-from bayesgarch.plots.intervals import plot_intervals
-from bayesgarch.plots.parameters import plot_parameters
+from bayesgarch.parametric.parameters import plot_parameters
 from bayesgarch.plots.style import COLOURS
 from bayesgarch.report import tables
 
@@ -92,7 +92,7 @@ def render(analysis: "Analysis") -> str:
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
     return template.render(
         analysis=analysis,
-        span=analysis.qml._span(),
+        span=analysis.qml.span,
         sections=_sections(analysis),
         version=__version__,
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from bayesgarch.core.display import Summary
-from bayesgarch.forecast.forecast import compare_intervals
+from bayesgarch.forecast.comparison import compare_intervals
 from bayesgarch.report.findings import percent
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ def estimates(analysis: "Analysis") -> Summary:
     intervals = f"{percent(analysis.level)}, sandwich and equal-tailed"
     return Summary.of(
         pd.concat(sides, axis=1),
-        f"Estimates: {analysis.qml._span()}",
+        f"Estimates: {analysis.qml.span}",
         equations=qml.equations,
         facts=qml.facts | posterior.facts | {"intervals": intervals, "seed": str(analysis.seed)},
         notes=["The equations and the likelihood are the QML fit's.", *qml.notes],

@@ -38,6 +38,14 @@ def bandwidths(values: np.ndarray) -> pd.Series:
     return spread * pd.Series(found, name="bandwidth")
 
 
+def bandwidth(paths: np.ndarray) -> np.ndarray:
+    """Give each column's bandwidth by Silverman's rule of thumb."""
+    lower, upper = np.quantile(paths, [0.25, 0.75], axis=0)
+    sd = paths.std(axis=0)
+    spread = np.where(upper > lower, np.minimum(sd, (upper - lower) / 1.34), sd)
+    return 0.9 * spread * len(paths) ** -0.2
+
+
 def kernel_density(values: np.ndarray, bandwidth: float) -> pd.Series:
     """Return the density on an even grid, which stops 400 bandwidths from the median."""
     from scipy.ndimage import gaussian_filter1d

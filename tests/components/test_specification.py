@@ -19,14 +19,16 @@ LAWS = [bg.Normal(), bg.StudentT(), bg.GED(), bg.SkewNormal(), bg.SkewT()]
 def test_the_integrated_constraint_holds_for_any_coordinates(family, law):
     model = bg.Model(family(arch=[1, 3], garch=2, persistence="integrated"), innovations=law)
     params = random_params(model, np.random.default_rng(0))
-    assert given_estimate(model._spec, params).persistence == pytest.approx(1, abs=1e-12)
+    assert given_estimate(model.specification, params).persistence == pytest.approx(1, abs=1e-12)
     assert plain.persistence(model, params) == pytest.approx(1, abs=1e-7)
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_parameters_survive_the_trip_through_coefficients(model):
     params = random_params(model, np.random.default_rng(1))
-    assert given_estimate(model._spec, params).parameters == pytest.approx(list(params.values()))
+    assert given_estimate(model.specification, params).parameters == pytest.approx(
+        list(params.values())
+    )
 
 
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)

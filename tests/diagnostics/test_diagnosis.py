@@ -7,7 +7,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_arch
 
 import bayesgarch as bg
-from bayesgarch.diagnostics.predictive_checks import features, replicate
+from bayesgarch.diagnostics.predictive_checks import features
 from bayesgarch.parametric.fit import Fit
 
 GARCH = bg.Model()
@@ -101,7 +101,7 @@ def test_features_match_scipy(simulated):
 @pytest.mark.parametrize("start", ["backcast", "sample"])
 def test_replicating_with_the_residuals_gives_the_returns_back(simulated, start):
     fit = bg.Model(start=start).fit(simulated)
-    again = replicate(fit._sample, fit._estimate.coefficients, fit.std_residuals.to_numpy()[None])
+    again = fit.ensemble.replicate({"innovation": fit.std_residuals.to_numpy()[None]}).returns
     np.testing.assert_allclose(again[0], simulated, atol=1e-10)
 
 

@@ -37,16 +37,16 @@ def test_kernel_matches_a_plain_recursion(model):
 
 @every_model
 def test_kernel_matches_scan_in_value_and_gradient(model):
-    spec, inputs = model._spec, [pt.dvector(), pt.dvector(), pt.dmatrix()]
+    spec, inputs = model.specification, [pt.dvector(), pt.dvector(), pt.dmatrix()]
     p = scan.named(spec.names.constants, inputs[1]) | scan.named(spec.names.coefficients, inputs[0])
     density = scan.log_likelihood(spec, p, scan.named(spec.names.columns, inputs[2]))
     outputs = [density, pt.grad(density.sum(), inputs[0])]
     with pytensor.config.change_flags(mode=NUMPY_MODE):
         on_scan = pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
         for fit, _ in random_fits(model, 2):
-            at, sample = fit._estimate.coefficients, fit._sample
+            at, sample = fit.estimate.coefficients, fit.dataset
             expected, gradient = on_scan(at, sample.constants, sample.columns)
-            ours = fit._kernel.filter(at, sample, detail=1)
+            ours = fit.ensemble.kernel.filter(at, sample, detail=1)
             assert_allclose(ours.pointwise[0], expected, rtol=1e-9, atol=1e-12)
             assert_allclose(ours.gradient[0], gradient, rtol=1e-9, atol=1e-9)
 
@@ -54,7 +54,7 @@ def test_kernel_matches_scan_in_value_and_gradient(model):
 @every_model
 def test_gradient_and_scores_match_finite_differences(model):
     for fit, _ in random_fits(model):
-        at, sample, kernel = fit._estimate.coefficients, fit._sample, fit._kernel
+        at, sample, kernel = fit.estimate.coefficients, fit.dataset, fit.ensemble.kernel
         steps = 1e-7 * np.eye(len(at))
         above, below = (kernel.filter(at + step, sample, detail=1) for step in (steps, -steps))
         exact = kernel.filter(at, sample, detail=2)
@@ -65,7 +65,7 @@ def test_gradient_and_scores_match_finite_differences(model):
 @every_model
 def test_filtering_in_two_parts_is_filtering_at_once(model):
     fit, _ = next(random_fits(model))
-    at, sample, kernel = fit._estimate.coefficients, fit._sample, fit._kernel
+    at, sample, kernel = fit.estimate.coefficients, fit.dataset, fit.ensemble.kernel
     rest = kernel.filter(
         at, sample, detail=1, resume=(50, kernel.filter(at, sample, stop=50).state)
     )
@@ -75,10 +75,17 @@ def test_filtering_in_two_parts_is_filtering_at_once(model):
 @every_model
 def test_the_simulator_retraces_a_series_from_its_residuals(model):
     fit, _ = next(random_fits(model))
-    at, sample, kernel = fit._estimate.coefficients, fit._sample, fit._kernel
+    at, sample, kernel = fit.estimate.coefficients, fit.dataset, fit.ensemble.kernel
     first = kernel.filter(at, sample, stop=0).state
-    columns = as_started(model._spec, data_columns(model._spec, np.zeros(DAYS), sample.regressors))
-    paths = kernel.simulate(at, sample.constants, first, columns, fit._standardised()[None])
+    columns = as_started(
+        model.specification,
+        data_columns(
+            model.specification, sample.data.with_observations({"return": np.zeros(DAYS)})
+        ),
+    )
+    paths = kernel.simulate(
+        at, sample.constants, first, columns, {"innovation": fit.std_residuals.to_numpy()[None]}
+    )
     assert_allclose(paths.returns[0], fit.returns, atol=1e-9)
     assert_allclose(paths.variance[0], fit.variance, rtol=1e-9)
 
@@ -89,6 +96,8 @@ def test_exact_zero_returns_have_finite_gradients_at_a_low_power():
     returns[::10] = 0.0
     fit = model.fit(returns)
     assert fit.converged
-    assert np.isfinite(fit._kernel.filter(fit._estimate.coefficients, fit._sample).gradient).all()
+    assert np.isfinite(
+        fit.ensemble.kernel.filter(fit.estimate.coefficients, fit.dataset).gradient
+    ).all()
     with model.to_pymc(returns[:40]) as pymc_model, pytensor.config.change_flags(mode=NUMPY_MODE):
         assert np.isfinite(pymc_model.compile_dlogp()(pymc_model.initial_point())).all()

@@ -123,7 +123,7 @@ def test_a_folder_that_cannot_be_written_costs_only_time(folder):
 
 def test_printed_source_holds_none_of_the_users_text():
     name = "import os; oil"
-    spec = bg.Model(bg.GARCH(regressors=[name]), bg.Constant(regressors=[name]))._spec
+    spec = bg.Model(bg.GARCH(regressors=[name]), bg.Constant(regressors=[name])).specification
     assert "oil" not in programs.likelihood_source(spec) + programs.simulator_source(spec)
 
 
@@ -132,4 +132,4 @@ def test_fixed_values_and_regimes_share_one_kernel():
         bg.Model(bg.PowerTGARCH(delta=0.9, persistence="integrated"), innovations=bg.StudentT(5)),
         bg.Model(bg.APARCH(), innovations=bg.StudentT()),
     ]
-    assert len({programs.likelihood_source(model._spec) for model in models}) == 1
+    assert len({programs.likelihood_source(model.specification) for model in models}) == 1

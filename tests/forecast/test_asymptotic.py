@@ -14,7 +14,9 @@ TRUTH = {"mu": 0.05, "omega": 0.1, "alpha[1]": 0.15, "beta[1]": 0.75}
 
 def test_normal_draws_have_the_sandwich_covariance():
     fit = MODEL.fit(MODEL.simulate(TRUTH, 20_000, seed=1)["return"] / 100)
-    draws = normal_draws(fit, 5000, np.random.default_rng(1)).coefficients[:, [0, 1, 2, 4]]
+    draws = normal_draws(fit.dataset, fit.estimate, 5000, np.random.default_rng(1)).coefficients[
+        :, [0, 1, 2, 4]
+    ]
     errors = fit.std_errors().to_numpy()
     np.testing.assert_allclose((draws.mean(axis=0) - fit.params) / errors, 0, atol=0.05)
     ratio = (np.cov(draws.T) - fit.covariance()) / np.outer(errors, errors)
@@ -24,7 +26,9 @@ def test_normal_draws_have_the_sandwich_covariance():
 def test_normal_draws_stay_in_range():
     fit = MODEL.fit(MODEL.simulate(TRUTH, 300, seed=1)["return"])
     assert fit.interval(0.999)["lower"].drop("mu").min() < 0
-    _, omega, alpha, _, beta = normal_draws(fit, 2000, np.random.default_rng(1)).coefficients.T
+    _, omega, alpha, _, beta = normal_draws(
+        fit.dataset, fit.estimate, 2000, np.random.default_rng(1)
+    ).coefficients.T
     assert min(omega.min(), alpha.min(), beta.min()) >= 0
     assert (alpha + beta).max() < 1
 
@@ -75,8 +79,8 @@ def test_the_forecast_does_not_depend_on_units(djia, model):
 
 
 def draws_by_name(fit):
-    draws = normal_draws(fit, 200, np.random.default_rng(1)).coefficients
-    return dict(zip(fit.model._spec.names.coefficients, draws.T, strict=True))
+    draws = normal_draws(fit.dataset, fit.estimate, 200, np.random.default_rng(1)).coefficients
+    return dict(zip(fit.model.specification.names.coefficients, draws.T, strict=True))
 
 
 def test_every_draw_of_an_integrated_nagarch_is_integrated(djia):
@@ -119,7 +123,9 @@ def test_rounding_about_a_bound_on_a_sum_cuts_nothing():
         fit = bg.Model(bg.EGARCH(arch=2)).fit(bg.datasets.djia("2005", "2006"))
     assert fit.at_boundary == ("alpha_sum",)
     share = stats.norm.sf(1, fit.params["beta[1]"], fit.std_errors()["beta[1]"])
-    assert normal_draws(fit, 2000, np.random.default_rng(1)).cut == pytest.approx(share, abs=0.005)
+    assert normal_draws(
+        fit.dataset, fit.estimate, 2000, np.random.default_rng(1)
+    ).cut == pytest.approx(share, abs=0.005)
 
 
 @pytest.mark.parametrize("unit", [1, 0.01])
@@ -145,7 +151,7 @@ def test_the_share_that_is_cut_is_that_of_the_normal_law():
     _, omega, alpha, beta = law.rvs(100_000, random_state=1).T
     outside = np.mean((np.min([omega, alpha, beta], axis=0) < 0) | (alpha + beta >= 1))
     assert outside > 0.02
-    cut = normal_draws(fit, 20_000, np.random.default_rng(1)).cut
+    cut = normal_draws(fit.dataset, fit.estimate, 20_000, np.random.default_rng(1)).cut
     assert cut == pytest.approx(outside, abs=0.007)
 
 

@@ -6,9 +6,8 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
-from bayesgarch.parametric.parameters import compare_parameters
-from bayesgarch.plots.densities import plot_densities
-from bayesgarch.plots.parameters import plot_parameters
+from bayesgarch.forecast.comparison import plot_densities
+from bayesgarch.parametric.parameters import compare_parameters, plot_parameters
 
 POINT = ["simulation", "bootstrap", "refit-bootstrap", "block-bootstrap", "asymptotic"]
 METHODS = [*POINT, "posterior", "posterior-residuals"]

@@ -7,8 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from bayesgarch import FitWarning, SpecificationError, datasets
-from bayesgarch.nonparametric import fit as nonparametric
-from bayesgarch.nonparametric import posterior_fit as nonparametric_posterior
+from bayesgarch.core import batches
 from bayesgarch.nonparametric.models import KernelGARCH
 
 pytestmark = pytest.mark.slow
@@ -61,8 +60,7 @@ def test_a_pickled_fit_gives_the_same_results_in_smaller_chunks(fit, monkeypatch
 
     whole, copy = results(fit), pickle.loads(pickle.dumps(fit))
     del copy.__dict__["_moments"]
-    for module in (nonparametric, nonparametric_posterior):
-        monkeypatch.setattr(module, "CELLS_AT_ONCE", 70_000)
+    monkeypatch.setattr(batches, "CELLS_AT_ONCE", 70_000)
     assert_allclose(results(copy), whole)
 
 

@@ -71,10 +71,12 @@ def test_the_widening_is_that_of_a_plain_mixture_of_t_laws(analysis):
 
 
 def test_a_posterior_at_one_point_has_no_parameter_uncertainty(analysis):
-    posterior, chains = analysis.posterior, analysis.posterior._chains
+    posterior, chains = analysis.posterior, analysis.posterior.sampled.chains
     point = np.broadcast_to(chains.coordinates[0, 0], chains.coordinates.shape).copy()
-    known = replace(posterior, _chains=replace(chains, coordinates=point))
-    known.__dict__["_convergence"] = posterior._convergence
+    known = replace(
+        posterior, _sampled=replace(posterior.sampled, chains=replace(chains, coordinates=point))
+    )
+    known.sampled.__dict__["convergence"] = posterior.sampled.convergence
     figures = findings.measure_uncertainty(known, known.forecast(10, draws=40_000, seed=1), 0.95)
     assert figures["width_unknown"] == pytest.approx(figures["width_known"], rel=1e-8)
     assert figures["parameter_share"] < 0.005 < analysis._uncertainty["parameter_share"]

@@ -1,18 +1,21 @@
 """What every innovation law offers."""
 
-from collections.abc import Callable, Mapping
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from bayesgarch.components.base import Component, Interval, Tensor, Values
-from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.base import Arrays, Component, Interval, Tensor, Values
+from bayesgarch.components.numeric import as_float, evaluate
 from bayesgarch.components.quadrature import half_line
 from bayesgarch.core.errors import SpecificationError
 
-type Arrays = Mapping[str, Any]
 type Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 
@@ -24,19 +27,17 @@ class Innovations(Component):
     """
 
     # Each shape parameter and the open interval that it lies in.
-    _shapes: ClassVar[dict[str, Interval]] = {}
-    # Whether moments exist only below the order `nu`.
-    _power_tails: ClassVar[bool] = False
-    # How far below `nu` a moment must stay to be computed accurately.
-    _margin: ClassVar[float] = 0.0
+    shapes: ClassVar[dict[str, Interval]] = {}
+    # How far below `highest_moment` a moment must stay to be computed accurately.
+    moment_margin: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
-        for name, (lower, upper) in self._shapes.items():
+        for name, (lower, upper) in self.shapes.items():
             self._check_optional(name, lower, upper)
 
     def logpdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
         """Give the log density at `x`."""
-        return evaluate(_log_density, self, {**self._resolve(shape), "x": x})[()]
+        return self._checked(shape).logpdf(x)[()]
 
     def pdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
         """Give the density at `x`."""
@@ -44,93 +45,170 @@ class Innovations(Component):
 
     def cdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
         """Give the probability of a value up to `x`."""
-        return self._cdf(self._resolve(shape), np.asarray(x, dtype=float))[()]
+        return self._checked(shape).cdf(x)[()]
 
     def ppf(self, probability: ArrayLike, **shape: ArrayLike) -> np.ndarray:
         """Give the quantile at `probability`."""
         probability = np.asarray(probability, dtype=float)
         if not np.all((probability >= 0) & (probability <= 1)):
             raise SpecificationError("A probability must lie between 0 and 1.")
-        return self._ppf(self._resolve(shape), probability)[()]
+        return self._checked(shape).ppf(probability)[()]
 
     def rvs(
         self, size: int | tuple[int, ...], *, seed: Seed = None, **shape: ArrayLike
     ) -> np.ndarray:
         """Draw an array of the given size."""
-        values = self._resolve(shape)
-        variates = self._variates(values, np.random.default_rng(seed), size)
-        return evaluate(type(self)._draw, self, values | variates)
+        return self._checked(shape).rvs(size, np.random.default_rng(seed))
 
     def partial_moments(self, power: ArrayLike, **shape: ArrayLike) -> tuple[Any, Any]:
         """Give κ₊ = E[max(e, 0) ** power] and κ₋ = E[max(-e, 0) ** power], inf if infinite."""
-        values = self._resolve(shape)
+        values = self._checked(shape).shape
         if not np.all(np.asarray(power) > 0):
             raise SpecificationError("The power must be positive.")
         moments = evaluate(_moments, self, {**values, "power": power})
-        finite = power < values["nu"] if self._power_tails else True
-        if self._margin and np.any(finite & (power > values["nu"] - self._margin)):
-            raise SpecificationError(f"The power must be at least {self._margin:g} below nu.")
+        highest = self.highest_moment(values)
+        finite = power < highest
+        if np.any(finite & (power > highest - self.moment_margin)):
+            raise SpecificationError(f"The power must be at least {self.moment_margin:g} below nu.")
         positive, negative = (np.where(finite, moment, np.inf)[()] for moment in moments.values())
         return positive, negative
 
-    def _resolve(self, shape: Arrays) -> dict[str, np.ndarray]:
+    def _checked(self, shape: Arrays) -> "Law":
         """Join the given shape parameters to the fixed ones, and check them."""
-        free = [name for name in self._shapes if getattr(self, name) is None]
+        free = [name for name in self.shapes if name not in self.fixed()]
         if set(shape) != set(free):
             raise SpecificationError(f"{self!r} takes the shape values {free}, not {list(shape)}.")
-        values = {
-            name: np.asarray(v, dtype=float) for name, v in {**self._fixed(), **shape}.items()
-        }
-        for name, (lower, upper) in self._shapes.items():
-            if not np.all((lower < values[name]) & (values[name] < upper)):
-                raise SpecificationError(f"{name} must be above {lower:g} and below {upper:g}.")
-        return values
+        law = self.at(shape)
+        law.check()
+        return law
 
-    def _free_shape(self, values: Arrays) -> dict[str, Any]:
-        """Pick, from a model's values, the keywords that the public methods take."""
-        return {name: values[name] for name in self._shapes if getattr(self, name) is None}
+    def at(self, values: Arrays) -> "Law":
+        """Give the law at the shape parameters among a model's `values`."""
+        known = {**values, **self.fixed()}
+        return Law(self, {name: np.asarray(known[name], dtype=float) for name in self.shapes})
 
-    def _fixed(self) -> dict[str, float]:
-        return {n: getattr(self, n) for n in self._shapes if getattr(self, n) is not None}
+    def fixed(self) -> dict[str, float]:
+        return {n: getattr(self, n) for n in self.shapes if getattr(self, n) is not None}
 
-    def _logpdf(self, p: Values, e: Tensor) -> Tensor:
-        raise NotImplementedError
+    @abstractmethod
+    def log_density(self, p: Values, e: Tensor) -> Tensor:
+        """Give the log density of e."""
 
-    def _cdf(self, p: Arrays, x: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+    def scaled(self, p: Values, shock: Tensor, variance: Tensor) -> Tensor:
+        """Give the log density of a shock with this law and the given variance."""
+        return self.log_density(p, shock / pt.sqrt(variance)) - 0.5 * pt.log(variance)
 
-    def _ppf(self, p: Arrays, probability: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+    def mixed(self, p: Values, shock: Tensor, mixture: Sequence[tuple[Tensor, Tensor]]) -> Tensor:
+        """Give the log density of a shock from a mixture of (probability, variance) parts."""
+        parts = [self.scaled(p, shock, variance) for _, variance in mixture]
+        if len(parts) == 1:
+            return parts[0]
+        top = reduce(pt.maximum, parts)
+        terms = (w * pt.exp(part - top) for (w, _), part in zip(mixture, parts, strict=True))
+        return top + pt.log(sum(terms))
 
-    def _variates(self, p: Values, random: Any, size: Any) -> dict[str, Tensor]:
+    def score(self, p: Values, e: Tensor) -> Tensor:
+        """Give the derivative of the log density in e."""
+        return pt.grad(self.log_density(p, e).sum(), e)
+
+    @abstractmethod
+    def distribution(self, p: Arrays, x: np.ndarray) -> np.ndarray:
+        """Give P(e ≤ x)."""
+
+    @abstractmethod
+    def quantile(self, p: Arrays, probability: np.ndarray) -> np.ndarray:
+        """Invert `distribution`."""
+
+    @abstractmethod
+    def lower_mean(self, p: Arrays, x: np.ndarray) -> np.ndarray:
+        """Give E[e 1{e ≤ x}], from which expected shortfalls follow."""
+
+    def highest_moment(self, p: Arrays) -> Any:
+        """Give the order below which moments exist. A shape missing from `p` limits nothing."""
+        return math.inf
+
+    def exponential_limit(self, p: Arrays) -> Any:
+        """Give the rate a below which E exp(a |e|) is finite."""
+        return 0.0
+
+    def variates(self, p: Values, random: Any, size: Any) -> dict[str, Tensor]:
         """Draw what `_draw` transforms. `random` is a NumPy generator, or its PyMC likeness."""
         return {"normal": random.normal(size=size)}
 
-    def _draw(self, p: Values) -> Tensor:
-        raise NotImplementedError
+    @abstractmethod
+    def draw(self, p: Values) -> Tensor:
+        """Turn the `variates` among `p` into e."""
 
-    def _partial_moments(self, p: Values, power: Tensor) -> tuple[Tensor, Tensor]:
-        raise NotImplementedError
+    def half_moments(self, p: Values, power: Tensor) -> tuple[Tensor, Tensor]:
+        """Give κ₊ and κ₋ of `partial_moments`, by quadrature unless a law knows better."""
 
-    def _mode(self, p: Values) -> Tensor:
+        def weighted(p: Values, size: Tensor, log_mass: Tensor) -> Tensor:
+            return pt.exp(p["power"] * pt.log(size) + log_mass)
+
+        shape = {name: p[name] for name in self.shapes} | {"power": as_float(power)}
+        return self.integrate(shape, weighted, 1), self.integrate(shape, weighted, -1)
+
+    def mode(self, p: Values) -> Tensor:
+        """Give the point at which the density may have a kink."""
         return pt.zeros(())
 
-    def _integrate(
+    def integrate(
         self, p: Values, weighted: Callable[[Values, Tensor, Tensor], Tensor], side: int
     ) -> Tensor:
         """Integrate over one sign of e. ``weighted(p, |e|, log_mass)`` is the summand."""
         p_by_node = {name: value[..., None] for name, value in p.items()}
 
         def summand(size: Tensor, log_weight: Tensor) -> Tensor:
-            return weighted(p_by_node, size, log_weight + self._logpdf(p_by_node, side * size))
+            return weighted(p_by_node, size, log_weight + self.log_density(p_by_node, side * size))
 
-        return half_line(summand, self._mode(p))
+        return half_line(summand, self.mode(p))
+
+
+@dataclass(frozen=True, eq=False)
+class Law:
+    """An innovation law at given shape parameters, whose arrays broadcast with any argument."""
+
+    family: Innovations
+    shape: dict[str, np.ndarray]
+
+    def inside(self) -> dict[str, np.ndarray]:
+        """Tell where each shape parameter is in its range."""
+        ranges = self.family.shapes.items()
+        return {n: (low < self.shape[n]) & (self.shape[n] < high) for n, (low, high) in ranges}
+
+    def check(self) -> None:
+        """Refuse a shape parameter that is out of range."""
+        for name, inside in self.inside().items():
+            if not inside.all():
+                lower, upper = self.family.shapes[name]
+                raise SpecificationError(f"{name} must be above {lower:g} and below {upper:g}.")
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density."""
+        return evaluate(_log_density, self.family, {**self.shape, "x": x})
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """Give P(e ≤ x)."""
+        return self.family.distribution(self.shape, np.asarray(x, dtype=float))
+
+    def ppf(self, probability: ArrayLike) -> np.ndarray:
+        """Give a quantile."""
+        return self.family.quantile(self.shape, np.asarray(probability, dtype=float))
+
+    def lower_mean(self, x: ArrayLike) -> np.ndarray:
+        """Give E[e 1{e ≤ x}]."""
+        return self.family.lower_mean(self.shape, np.asarray(x, dtype=float))
+
+    def rvs(self, size: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+        """Draw an array of the given size."""
+        variates = self.family.variates(self.shape, rng, size)
+        return evaluate(type(self.family).draw, self.family, self.shape | variates)
 
 
 def _log_density(law: Innovations, values: Values) -> Tensor:
-    return law._logpdf(values, values["x"])
+    return law.log_density(values, values["x"])
 
 
 def _moments(law: Innovations, values: Values) -> dict[str, Tensor]:
-    positive, negative = law._partial_moments(values, values["power"])
+    positive, negative = law.half_moments(values, values["power"])
     return {"positive": positive, "negative": negative}

@@ -2,7 +2,6 @@
 
 from bayesgarch.components.variance.base import Variance
 from bayesgarch.components.variance.component import ComponentGARCH
-from bayesgarch.components.variance.custom import Parameter, VarianceEquation
 from bayesgarch.components.variance.egarch import EGARCH
 from bayesgarch.components.variance.nagarch import NAGARCH
 from bayesgarch.components.variance.power_variants import (
@@ -28,9 +27,7 @@ __all__ = [
     "NAGARCH",
     "TGARCH",
     "ComponentGARCH",
-    "Parameter",
     "PowerGARCH",
     "PowerTGARCH",
     "Variance",
-    "VarianceEquation",
 ]

@@ -1,10 +1,11 @@
 """Nonlinear asymmetric GARCH."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pytensor.tensor as pt
 
-from bayesgarch.components.base import Coordinate, Tensor, Values, term
+from bayesgarch.components.base import Coordinate, Tensor, Values, term, undetermined
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.variance.lagged import Lagged
@@ -21,25 +22,23 @@ class NAGARCH(Lagged):
         As for `PowerTGARCH`.
     """
 
-    _may_be_unstable = True
+    may_be_unstable = True
 
-    def _coordinates(self) -> list[Coordinate]:
+    def coordinates(self) -> list[Coordinate]:
         prior = Prior("Normal", mu=0, sigma=1)
-        theta = Coordinate("theta", prior, 0.3, (-1.0, 2.0), box=(-20.0, 20.0), nested=(0.0,))
-        return [*self._share_coordinates(), theta]
+        limits: Any = {"box": (-20.0, 20.0), "nested": (0.0,), "doubts": undetermined("theta")}
+        return [*self._share_coordinates(), Coordinate("theta", prior, 0.3, (-1.0, 2.0), **limits)]
 
-    def _coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
-        carried, betas = self._shares(free)
+    def _slopes_carrying(self, lag: int, part: Tensor, free: Values, law: Innovations) -> Values:
         ratio = self._news_per_level(free, law)["alpha"]
-        return (
-            {"omega": free["omega"]}
-            | {f"alpha[{lag}]": part / ratio for lag, part in carried.items()}
-            | {"theta": free["theta"]}
-            | betas
-            | {name: free[name] for name in self._regressor_names()}
-        )
+        return {"alpha": free[f"alpha[{lag}]"] if self._held_at(lag) else part / ratio}
 
-    def _slacks(self, p: Values) -> dict[str, Tensor]:
+    def coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
+        p = self._shared_out(free, law)
+        first = {name: p[name] for name in p if name.startswith(("omega", "alpha"))}
+        return first | {"theta": free["theta"]} | p
+
+    def slacks(self, p: Values) -> dict[str, Tensor]:
         return {name: value for name, value in p.items() if name != "theta"}
 
     def _news(self, p: Values, law: Innovations, shock: Tensor, level: Tensor) -> dict[str, Tensor]:

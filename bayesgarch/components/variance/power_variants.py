@@ -9,7 +9,8 @@ import pytensor.tensor as pt
 from bayesgarch.components.base import UNIT, Coordinate, Tensor, Values, magnitude_power, term
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.prior import Prior
-from bayesgarch.components.variance.power import PowerThreshold
+from bayesgarch.components.variance.base import Variance
+from bayesgarch.components.variance.power import Pair, PowerThreshold
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -94,6 +95,9 @@ class IGARCH(GARCH):
 
     persistence: str = field(default="integrated", init=False)
 
+    def in_regime(self, regime: str) -> Variance:
+        return GARCH(**self.arguments(), persistence=regime)
+
 
 @dataclass(frozen=True, repr=False)
 class EWMA(IGARCH):
@@ -115,31 +119,34 @@ class EWMA(IGARCH):
         super().__post_init__()
         self._check_optional("decay", 0, 1)
 
-    def _fixed(self) -> dict[str, float]:
+    def fixed(self) -> dict[str, float]:
         return {} if self.decay is None else {"decay": self.decay}
 
-    def _within_moments(self, order: float) -> list[Coordinate]:
+    def coordinates_within(self, order: float) -> list[Coordinate]:
         prior = Prior("Beta", alpha=6, beta=1.5)
         decay = Coordinate("decay", prior, 0.94, (0.7, 0.995), UNIT, (0.01, 1.0))
         return ([decay] if self.decay is None else []) + self._regressor_coordinates()
 
-    def _coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
-        return self._from_report(free)
+    def coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
+        return self.from_parameters(free)
 
-    def _report(self, p: Values) -> dict[str, Tensor]:
+    def to_parameters(self, p: Values) -> dict[str, Tensor]:
         decay = {"decay": p["beta[1]"]} if self.decay is None else {}
-        return decay | {name: p[name] for name in self._regressor_names()}
+        return decay | {name: p[name] for name in self.regressor_slopes()}
 
-    def _from_report(self, params: Values) -> dict[str, Tensor]:
+    def from_parameters(self, params: Values) -> dict[str, Tensor]:
         decay = params["decay"]
         values = {**params, "omega": 0 * decay, "beta[1]": decay}
         return self._assemble(values, {1: 1 - decay}, {1: 1 - decay})
 
-    def _typical_variance(self, p: Values, law: Innovations) -> Tensor:
+    def in_regime(self, regime: str) -> Variance:
+        self._refuse("no φ to set free", "Test a family such as GARCH.")
+
+    def typical_variance(self, p: Values, law: Innovations) -> Tensor:
         return 1.0
 
-    def _equation(self, shown: Mapping[str, float]) -> list[str]:
-        decay = term({**shown, **self._fixed()}, "decay")
+    def equation(self, shown: Mapping[str, float]) -> list[str]:
+        decay = term({**shown, **self.fixed()}, "decay")
         terms = [f"(1 − {decay}) ε(t−1)²", f"{decay} h(t−1)", *self._regressor_texts(shown)]
         return ["h(t) = " + " + ".join(terms)]
 
@@ -161,10 +168,18 @@ class GJR(PowerThreshold):
     def _slopes(self, params: Values, lag: int, power: Tensor) -> tuple[Tensor, Tensor]:
         return params[f"alpha[{lag}]"], params[f"alpha[{lag}]"] + params[f"gamma[{lag}]"]
 
-    def _slacks(self, p: Values) -> dict[str, Tensor]:
-        return self._report(p) | {f"gamma[{lag}]": p[f"alpha_neg[{lag}]"] for lag in self.arch}
+    def _held_line(self, free: Values, lag: int, held: str, power: Tensor) -> tuple[Pair, Pair]:
+        if held == "alpha":
+            return super()._held_line(free, lag, held, power)
+        gamma = free[f"gamma[{lag}]"]
+        return (pt.maximum(-gamma, 0.0), pt.maximum(gamma, 0.0)), (1.0, 1.0)
 
-    def _on_shared_bounds(
+    def slacks(self, p: Values) -> dict[str, Tensor]:
+        return self.to_parameters(p) | {
+            f"gamma[{lag}]": p[f"alpha_neg[{lag}]"] for lag in self.arch
+        }
+
+    def on_shared_bounds(
         self, p: Values, estimate: Mapping[str, float], on_bound: tuple[str, ...]
     ) -> dict[str, Tensor]:
         falls = [f"alpha_neg[{lag}]" for lag in self.arch if f"gamma[{lag}]" in on_bound]
@@ -193,7 +208,7 @@ class APARCH(PowerThreshold):
 
     delta: float | None = None
 
-    _power_per_delta: ClassVar[float] = 1.0
+    power_per_delta: ClassVar[float] = 1.0
 
     def _rename(self, rise: Tensor, fall: Tensor, power: Tensor) -> dict[str, Tensor]:
         up, down = magnitude_power(rise, 1 / power), magnitude_power(fall, 1 / power)
@@ -206,9 +221,25 @@ class APARCH(PowerThreshold):
         rise, fall = (pt.sign(x) * magnitude_power(x, power) for x in (1 - gamma, 1 + gamma))
         return alpha * rise, alpha * fall
 
-    def _slacks(self, p: Values) -> dict[str, Tensor]:
+    @property
+    def _free_arch(self) -> tuple[int, ...]:
+        return tuple(lag for lag in self.arch if "alpha" not in self._held_at(lag))
+
+    def coordinates_within(self, order: float) -> list[Coordinate]:
+        # The slopes are not linear in γ, so under a held α it is a coordinate of its own.
+        prior, ranges = Prior("Uniform", lower=-1, upper=1), ((-0.5, 0.9), (-1.0, 1.0))
+        return super().coordinates_within(order) + [
+            Coordinate(f"gamma[{lag}]", prior, 0.2, *ranges, box=(-0.9999, 0.9999), trusted=None)
+            for lag in self.arch
+            if self._held_at(lag) == {"alpha"}
+        ]
+
+    def _held_line(self, free: Values, lag: int, held: str, power: Tensor) -> tuple[Pair, Pair]:
+        return (0.0, 0.0), self._slopes({**free, f"alpha[{lag}]": 1.0}, lag, power)
+
+    def slacks(self, p: Values) -> dict[str, Tensor]:
         return (
-            self._report(p)
+            self.to_parameters(p)
             | {
                 f"gamma[{i}]": pt.minimum(p[f"alpha_pos[{i}]"], p[f"alpha_neg[{i}]"])
                 for i in self.arch

@@ -24,6 +24,12 @@ def misses(rows: pd.DataFrame, level: float) -> pd.Series:
     return ~rows["actual"].between(*bounds(rows, level))
 
 
+def at_level(rows: pd.DataFrame, level: float) -> pd.DataFrame:
+    """Add one level's ``lower`` and ``upper``, and whether the outcome ``missed`` them."""
+    lower, upper = bounds(rows, level)
+    return rows.assign(lower=lower, upper=upper, missed=misses(rows, level))
+
+
 def _qlike(rows: pd.DataFrame) -> np.ndarray:
     if rows["variance"].isna().any():
         return np.full(len(rows), np.nan)

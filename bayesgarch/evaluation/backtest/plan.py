@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.forecast.forecaster import POSTERIOR_METHODS, QML_METHODS, Method
 
-POSTERIOR_METHODS = ("posterior", "posterior-residuals")
-_QML_METHODS = ("simulation", "bootstrap", "asymptotic", "refit-bootstrap", "block-bootstrap")
-METHODS = (*_QML_METHODS, *POSTERIOR_METHODS)
+METHODS = (*QML_METHODS, *POSTERIOR_METHODS)
 PROTOCOLS = ("out-of-sample", "in-sample")
 # About how many origins make a task. Each task starts with a fresh estimate, which for a posterior
 # is a run of the sampler, so these numbers are part of what a seed means.
@@ -37,6 +36,11 @@ class Plan:
     block_size: int | None
     sampler: Mapping[str, Any]
     seed: int
+
+    def method(self, name: str) -> Method:
+        """Give a method with its settings."""
+        in_sample = self.protocol == "in-sample"
+        return Method(name, self.replicates, self.block_size, self.sampler, in_sample)
 
     def origins(self, size: int) -> range:
         """Give the origins from which every horizon reaches the same last `test_size` days."""

@@ -260,7 +260,10 @@ class Backtest(Displayed):
 
         rivals = self._rivals(horizon, series)
         name = next(iter(rivals)) if name is None else _one_of("name", name, list(rivals))
-        return plot_misses(rivals[name], name, self._level(level), self.protocol, self.of, ax)
+        level = self._level(level)
+        return plot_misses(
+            measures.at_level(rivals[name], level), name, level, self.protocol, self.of, ax
+        )
 
     def plot_coverage(
         self,
@@ -273,7 +276,10 @@ class Backtest(Displayed):
         """Draw each name's coverage against the range that chance allows a correct interval."""
         from bayesgarch.plots.backtest import plot_coverage
 
-        return plot_coverage(self._rivals(horizon, series), self._level(level), self.protocol, ax)
+        level, rivals = self._level(level), self._rivals(horizon, series).items()
+        return plot_coverage(
+            {n: measures.at_level(rows, level) for n, rows in rivals}, level, self.protocol, ax
+        )
 
 
 def _one_of(what: str, value: Any, choices: list[Any]) -> Any:

@@ -1,13 +1,14 @@
 """The `backtest` call: checking a request, sharing out its tasks and gathering their results."""
 
-import inspect
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesgarch.components.sample import Data
 from bayesgarch.core.checkpoint import fingerprint
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
@@ -15,12 +16,13 @@ from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
 from bayesgarch.core.tasks import Failure, run_tasks
 from bayesgarch.core.validation import check_between, check_choice, check_count, resolve_seed
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.evaluation.backtest.plan import METHODS, POSTERIOR_METHODS, PROTOCOLS, Plan, several
+from bayesgarch.evaluation.backtest.plan import METHODS, PROTOCOLS, Plan, several
 from bayesgarch.evaluation.backtest.result import Backtest
 from bayesgarch.evaluation.backtest.walk import Walk
 from bayesgarch.forecast.forecast import TARGETS
+from bayesgarch.forecast.forecaster import POSTERIOR_METHODS, Estimator, estimator_for
 from bayesgarch.forecast.paths import DRAWS
-from bayesgarch.parametric.bootstrap import REFITTING_METHODS, check_refitting
+from bayesgarch.parametric.bootstrap import check_refitting
 from bayesgarch.parametric.model import Model
 
 
@@ -179,23 +181,6 @@ def _sampler_options(sampler: Mapping[str, Any] | None, methods: tuple[str, ...]
     return dict(sorted(sampler.items()))
 
 
-def _require_support(plan: Plan, model: Any, method: str) -> None:
-    """Refuse, before any work, what a model is known not to do."""
-    kind, sampling = type(model).__name__, method in POSTERIOR_METHODS
-    if not isinstance(model, Model):
-        if plan.protocol == "in-sample":
-            raise SpecificationError(f"The in-sample protocol is for a Model, not {kind}.")
-        if method in ("asymptotic", *REFITTING_METHODS) or (
-            sampling and not hasattr(model, "sample")
-        ):
-            raise SpecificationError(f"{kind} has no method {method!r}. Use 'bootstrap'.")
-    if sampling:
-        try:
-            inspect.signature(model.sample).bind(None, **plan.sampler)
-        except TypeError as error:
-            raise SpecificationError(f"sampler does not suit {kind}.sample: {error}.") from None
-
-
 def _lay_out(
     plan: Plan,
     models: dict[Any, Any],
@@ -209,8 +194,16 @@ def _lay_out(
             raise SpecificationError(
                 f"Pass a model such as Model(), or a dict of models, not {type(model).__name__}."
             )
-    used = {name: m._spec.regressors if isinstance(m, Model) else () for name, m in models.items()}
-    needed = list(dict.fromkeys(column for columns in used.values() for column in columns))
+    estimators: dict[tuple[Any, str], Estimator] = {}
+    refusals: dict[tuple[Any, str], str] = {}
+    for pair in product(models, methods):
+        try:
+            estimators[pair] = estimator_for(models[pair[0]], plan.method(pair[1]))
+        except SpecificationError as error:
+            if pair[0] is None:
+                raise
+            refusals[pair] = f"SpecificationError: {error}"
+    needed = list(dict.fromkeys(name for one in estimators.values() for name in one.regressors))
     walks: dict[_Key, list[Walk]] = {}
     failures: dict[_Key, str] = {}
     for name, values in series.items():
@@ -227,17 +220,13 @@ def _lay_out(
         if not (is_dated(returns.index) or returns.index.dtype.kind == "i"):
             returns = returns.reset_index(drop=True)
         for key in keys:
-            model, columns = models[key.model], list(used[key.model])
-            own = table[columns].set_axis(returns.index) if table is not None and columns else None
-            try:
-                _require_support(plan, model, key.method)
-            except SpecificationError as error:
-                if key.model is None:
-                    raise
-                failures[key] = f"SpecificationError: {error}"
+            if (estimator := estimators.get(key[1:])) is None:
+                failures[key] = refusals[key[1:]]
                 continue
-            stretches = plan.stretches(len(returns), key.method)
-            walks[key] = [Walk(plan, model, key.method, returns, own, one) for one in stretches]
+            columns = list(estimator.regressors)
+            own = table[columns].set_axis(returns.index) if table is not None and columns else None
+            stretches, data = plan.stretches(len(returns), key.method), Data(returns, own)
+            walks[key] = [Walk(plan, estimator, key.method, data, one) for one in stretches]
     return walks, failures
 
 
@@ -246,12 +235,12 @@ def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> str:
         if not isinstance(model, Model):
             return [repr(model)]
         # The printed kernel tells apart two versions of an equation of the user's own.
-        source = getattr(kernel_for(model._spec), "_source", None)
+        source = getattr(kernel_for(model.specification), "_source", None)
         return [repr(model), pd.DataFrame(model.prior_table()), source]
 
     firsts = {key: stretches[0] for key, stretches in walks.items()}
-    models = {key.model: walk.model for key, walk in firsts.items()}
-    data = [(key, walk.returns, walk.regressors) for key, walk in firsts.items()]
+    models = {key.model: walk.estimator.model for key, walk in firsts.items()}
+    data = [(key, walk.data.returns, walk.data.regressors) for key, walk in firsts.items()]
     return fingerprint("backtest", plan, [described(model) for model in models.values()], data)
 
 
@@ -268,7 +257,7 @@ def _gather(
         if failed := [part for part in parts if isinstance(part, Failure)]:
             failures[key] = str(failed[0])
             continue
-        index = walks[key][0].returns.index
+        index = walks[key][0].data.returns.index
         doubts += _digest(key, [one for part in parts for one in part.pop("doubts")], index)
         notes += _digest(key, [one for part in parts for one in part.pop("notes")], index)
         table = pd.concat([pd.DataFrame(part) for part in parts if part], ignore_index=True)
@@ -281,7 +270,7 @@ def _gather(
     lost = [f"Left out {_names(keys)}. {reason}" for (_, reason), keys in reasons.items()]
     if not tables:
         raise DataError(f"Nothing could be backtested. {' '.join(lost[:3])}")
-    if any(stretches[0].regressors is not None for stretches in walks.values()):
+    if any(stretches[0].data.regressors is not None for stretches in walks.values()):
         notes.append("Each forecast was given the regressors' actual values up to its target.")
     forecasts = pd.concat(tables, ignore_index=True)
     names = list(forecasts.columns[: forecasts.columns.get_loc("origin")])

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.components.sample import Sample
+from bayesgarch.components.sample import Data, Sample
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.validation import check_between, check_choice, check_count
@@ -23,7 +23,6 @@ from bayesgarch.evaluation.calibration.intervals import (
     Estimators,
     Intervals,
     forecast_targets,
-    next_day_loss,
 )
 from bayesgarch.evaluation.calibration.replications import (
     Replication,
@@ -35,20 +34,22 @@ from bayesgarch.evaluation.calibration.replications import (
     seeds_of,
     study_seed,
 )
-from bayesgarch.forecast.paths import DRAWS, Request, law_innovations, run_ahead
-from bayesgarch.forecast.simulation import simulate_series
-from bayesgarch.forecast.uncertainty import law_quantile
+from bayesgarch.forecast.paths import DRAWS, Request
+from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.forecast.simulation import default_burn, simulate_series
+from bayesgarch.forecast.uncertainty import next_day_loss
 from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.given import given_estimate
 from bayesgarch.inference.qml.estimate import Estimate, require_enough
 from bayesgarch.parametric.bootstrap import check_refitting
 from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.qml import fit_qml
 from bayesgarch.stats.scores import interval_score
 
 _SAMPLER = Settings(0, draws=1000, tune=300, chains=1)
 # With 199, the ends of a 95% interval are exactly the fifth refits from each end.
 _REPLICATES = 199
-_BURN = 500
 _TRUE_FUTURES = 2000
 _COLUMNS = ["truth", "lower", "upper", "coverage", "width", "interval_score"]
 
@@ -129,7 +130,7 @@ def coverage_study(
     n, count = check_count("n", n, 2), check_count("replications", replications, 2)
     check_cells(refits, n)
     check_cells(DRAWS, horizon)
-    truth, seed = given_estimate(source._spec, params), study_seed(seed, checkpoint)
+    truth, seed = given_estimate(source.specification, params), study_seed(seed, checkpoint)
     design = _Design(model, source, truth, n, methods, estimators, seed)
     identity = ["coverage", described(model), described(source), truth.coefficients]
     arrays, failures = replicate(
@@ -178,7 +179,7 @@ class _Design:
             try:
                 if method != "posterior" and fit is None:
                     started = time.process_time()
-                    fit = self.model._fit(sample)
+                    fit = fit_qml(self.model, sample)
                     fitting = time.process_time() - started
                 # The methods share one estimate, and each is charged for it.
                 started = time.process_time() - (method != "posterior") * fitting
@@ -187,7 +188,7 @@ class _Design:
             except (DataError, SpecificationError) as error:
                 errors[method] = f"{type(error).__name__}: {error}"
             table[i] = [self._judged(name, outcomes, found) for name in self.targets]
-        doubtful = np.array(fit is not None and bool(fit._estimate.warnings))
+        doubtful = np.array(fit is not None and bool(fit.estimate.warnings))
         arrays = {"table": table, "seconds": seconds, "mishaps": mishaps, "doubtful": doubtful}
         return Replication(arrays, errors)
 
@@ -201,22 +202,26 @@ class _Design:
 
     def _simulated(self, seed: int, future_seed: int) -> tuple[Sample, dict[str, np.ndarray]]:
         """Give a series, and each target's true value or a sample of its true law."""
-        spec, p, horizon = self.source._spec, self.truth.coefficients[None], self.estimators.horizon
-        burn = _BURN if isinstance(spec.start, str) and not self.truth.persistence > 1 + 1e-6 else 0
-        returns = simulate_series(spec, p[0], burn + self.n, 0, seed, None)["return"]
+        spec, p, horizon = (
+            self.source.specification,
+            self.truth.coefficients[None],
+            self.estimators.horizon,
+        )
+        burn = default_burn(spec, self.truth.persistence)
+        data = Data.simulated(simulate_series(spec, p[0], burn + self.n, 0, seed, None))
         # Filtering the burn-in too leaves the true state no trace of the start.
-        whole = Sample.of(spec, returns)
-        state = kernel_for(spec).filter(p, whole).state
+        truth = Ensemble.of(Sample.of(spec, data), p)
         request = Request("simulation", horizon, _TRUE_FUTURES, future_seed)
-        innovations = law_innovations(spec, p, request.shape, np.random.default_rng(future_seed))
-        future = run_ahead(request, whole, p, state, innovations)
+        future = Predictor(truth).forecast(request).futures
         outcomes = {name: np.array([value]) for name, value in self.parameters.items()} | {
-            f"variance_{horizon}": future._variance[:, -1],
-            "variance_1": future._variance[:1, 0],
-            "return_1": future._returns[:, 0],
-            "value_at_risk": next_day_loss(whole, p, state, law_quantile(spec, p, VAR_PROBABILITY)),
+            f"variance_{horizon}": future.variance[:, -1],
+            "variance_1": future.variance[:1, 0],
+            "return_1": future.returns[:, 0],
+            "value_at_risk": next_day_loss(truth, VAR_PROBABILITY),
         }
-        return Sample.of(self.model._spec, returns.iloc[burn:].reset_index(drop=True)), outcomes
+        return Sample.of(
+            self.model.specification, data[burn:].used_by(self.model.specification)
+        ), outcomes
 
     def _judged(self, name: str, outcomes: dict[str, np.ndarray], found: Intervals) -> list[float]:
         actual, (lower, upper) = outcomes[name], found.bounds.get(name, (np.nan, np.nan))
@@ -245,7 +250,7 @@ def _gather(
     table = table[~((table["method"] == "bootstrap") & table["target"].isin(design.parameters))]
 
     notes, mishaps = [], dict(zip(methods, arrays["mishaps"].T, strict=True))
-    doubts = [*kernel_for(design.model._spec).notices] + [
+    doubts = [*kernel_for(design.model.specification).notices] + [
         f"{method} failed on {len(rows)} of {count} series, which count as misses. The first: "
         f"{rows['error'].iloc[0]}"
         for method, rows in failures.groupby("method", sort=False)

@@ -10,7 +10,7 @@ import pandas as pd
 from pytensor.graph.traversal import ancestors
 
 from bayesgarch.components.numeric import NUMPY_MODE, evaluate
-from bayesgarch.components.sample import Sample
+from bayesgarch.components.sample import Data, Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
@@ -27,10 +27,11 @@ from bayesgarch.evaluation.calibration.replications import (
     seeds_of,
     study_seed,
 )
-from bayesgarch.forecast.paths import future_columns
 from bayesgarch.forecast.simulation import simulate_series
 from bayesgarch.inference.bayes.chains import Chains, Settings
+from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.parametric.model import Model
+from bayesgarch.parametric.posterior import fit_posterior
 
 _SAMPLER = Settings(0, draws=500, tune=300, chains=1)
 _FEWEST_KEPT = 10
@@ -89,7 +90,9 @@ def calibrate(
     """
     model = _free_of_data("model", model)
     source = model if simulate_from is None else _free_of_data("simulate_from", simulate_from)
-    if (theirs := source._spec.names.coordinates) != (ours := model._spec.names.coordinates):
+    if (theirs := source.specification.names.coordinates) != (
+        ours := model.specification.names.coordinates
+    ):
         raise SpecificationError(
             f"simulate_from has the coordinates {list(theirs)}, but needs {list(ours)}. Fix any "
             "others, as in StudentT(nu=5)."
@@ -118,7 +121,10 @@ def calibrate(
     workers = {"n_jobs": n_jobs, "client": client, "progress": progress}
     arrays, failures = replicate(design.run, count, identity, checkpoint, **workers)
 
-    doubts = [*kernel_for(model._spec).notices, *divergence_doubts(arrays["divergences"], settings)]
+    doubts = [
+        *kernel_for(model.specification).notices,
+        *divergence_doubts(arrays["divergences"], settings),
+    ]
     if len(failures):
         lost = f"{len(failures)} of {count} replications failed"
         first = f"The first: {failures['error'].iloc[0]}"
@@ -146,13 +152,15 @@ def _free_of_data(name: str, model: Any) -> Model:
     """Refuse a model that is not a joint law of parameters and returns."""
     from bayesgarch.inference.bayes.nuts import prior_graph
 
-    spec = require_simulable(name, model)._spec
+    spec = require_simulable(name, model).specification
     if not spec.coordinates:
         raise SpecificationError(f"Every parameter of {name} is fixed, so there is no posterior.")
     graph = prior_graph(spec, model.priors)
     of_data = set(graph.constants.values())
     scaled = [key for key, one in graph.sampled.items() if of_data & set(ancestors([one.value]))]
     needs = [f"priors= for {scaled}, whose priors or bounds scale to the data"] if scaled else []
+    if spec.restrictions.target_variance:
+        needs.append("no target_variance, which reads the data")
     if isinstance(spec.start, str):
         needs.append(f"a number for start=, since {spec.start!r} reads the data")
     if needs:
@@ -169,7 +177,7 @@ def _prior_draws(model: Model, count: int, seed: int) -> np.ndarray:
 
     from bayesgarch.inference.bayes.nuts import prior_graph
 
-    values = [one.value for one in prior_graph(model._spec, model.priors).sampled.values()]
+    values = [one.value for one in prior_graph(model.specification, model.priors).sampled.values()]
     try:
         draws = pm.draw(values, count, random_seed=np.random.default_rng(seed), mode=NUMPY_MODE)
     except NotImplementedError:
@@ -191,24 +199,26 @@ class _Design:
 
     @property
     def quantities(self) -> list[str]:
-        names = self.model._spec.names
+        names = self.model.specification.names
         return [*dict.fromkeys(names.parameters + names.coordinates), "next_variance", "loglik"]
 
     def run(self, number: int) -> Replication:
         """Rank one draw from the priors in the posterior of its own series."""
         series_seed, sampler_seed, tie_seed = seeds_of(self.seed, number, 3)
-        truth, spec = self.truths[number], self.source._spec
+        truth, spec = self.truths[number], self.source.specification
         free = dict(zip(spec.names.coordinates, truth, strict=True)) | spec.fixed()
         p = np.array(list(evaluate(Specification.coefficients, spec, free).values()))
         try:
-            returns = simulate_series(spec, p, self.n, 0, series_seed, None)["return"]
-            sample = Sample.of(self.model._spec, returns)
-            fit = self.model._sample(sample, replace(self.settings, seed=sampler_seed), cores=1)
+            data = Data.simulated(simulate_series(spec, p, self.n, 0, series_seed, None))
+            sample = Sample.of(self.model.specification, data)
+            fit = fit_posterior(
+                self.model, sample, replace(self.settings, seed=sampler_seed), cores=1
+            )
         except (DataError, SpecificationError) as error:
             unknown = np.full(len(self.quantities), np.nan)
             arrays = {"ranks": unknown, "autocorrelation": unknown, "divergences": np.array(0)}
             return Replication(arrays, {"posterior": f"{type(error).__name__}: {error}"})
-        kept = fit._chains.coordinates[:, self.thin - 1 :: self.thin]
+        kept = fit.sampled.chains.coordinates[:, self.thin - 1 :: self.thin]
         values = self._measured(sample, np.vstack([truth, *kept]))
         true, draws = values[:, :1], values[:, 1:]
         ties = np.random.default_rng(tie_seed).integers((draws == true).sum(axis=1) + 1)
@@ -221,12 +231,10 @@ class _Design:
 
     def _measured(self, sample: Sample, coordinates: np.ndarray) -> np.ndarray:
         """Give each quantity, a row each, at each row of `coordinates`."""
-        chains, kernel = Chains(coordinates[None], {}, self.settings), kernel_for(sample.spec)
-        p = chains.coefficients(sample)
-        filtered, calm = kernel.filter(p, sample), np.zeros((len(p), 1))
-        columns = future_columns(sample.spec, None, 1)
-        variance = kernel.simulate(p, sample.constants, filtered.state, columns, calm).variance
-        values = chains.variables(sample) | {"next_variance": variance, "loglik": filtered.loglik}
+        chains = Chains(coordinates[None], {}, self.settings)
+        rows = Ensemble.of(sample, chains.coefficients(sample))
+        values = chains.variables(sample) | {"loglik": rows.loglik}
+        values["next_variance"] = rows.next_day()["variance"]
         return np.array([values[name].ravel() for name in self.quantities])
 
 

@@ -34,9 +34,9 @@ def require_simulable(name: str, model: Any) -> Model:
     """Refuse a model whose series its parameters alone do not define."""
     if not isinstance(model, Model):
         raise SpecificationError(f"{name} must be a Model, not {type(model).__name__}.")
-    if model._spec.regressors:
+    if model.specification.regressors:
         raise SpecificationError(f"{name} has regressors, which are not simulated. Leave them out.")
-    if model.mean._constants(1) != model.mean._constants(2):
+    if (mean := model.specification.mean).constants(1) != mean.constants(2):
         raise SpecificationError(
             f"The mean of {name} takes its gamma from the data. Give EAR a number for gamma."
         )
@@ -65,7 +65,7 @@ def seeds_of(seed: int, replication: int, count: int) -> list[int]:
 
 def described(model: Model) -> list[Any]:
     """Give what identifies a model in a checkpoint, default priors and own equations included."""
-    source = getattr(kernel_for(model._spec), "_source", None)
+    source = getattr(kernel_for(model.specification), "_source", None)
     return [repr(model), pd.DataFrame(model.prior_table()), source]
 
 

@@ -17,7 +17,8 @@ from bayesgarch.core.limits import check_cells
 from bayesgarch.core.tasks import run_tasks
 from bayesgarch.core.validation import check_count, resolve_seed
 from bayesgarch.inference.bayes.idata import draws_dataset
-from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.parametric.posterior import PosteriorFit, fit_posterior
 
 _COLUMNS = {
     "elpd": "elpd",
@@ -69,7 +70,7 @@ def cross_validate(
 
 
 def _leave_one_out(fit: PosteriorFit) -> tuple[Any, list[str]]:
-    data = _scored(fit, fit._sample, 0)
+    data = _scored(fit, fit.dataset, 0)
     with warnings.catch_warnings():
         # The same doubt is returned, so that it can name the model and a remedy.
         warnings.filterwarnings("ignore", "Estimated shape parameter of Pareto", UserWarning)
@@ -87,7 +88,7 @@ def leave_future_out(fit: PosteriorFit, test_size: int, seed: int | None) -> tup
     # ArviZ reads the days that it scores and needs one before them, so it is given no others.
     skipped = fit.nobs - test_size - 1
     refits = _Refits(fit, skipped, fit.seed if seed is None else seed)
-    data = _scored(fit, fit._sample, skipped)
+    data = _scored(fit, fit.dataset, skipped)
     with warnings.catch_warnings():
         # Frequent refits cost time, not accuracy, and the table counts them.
         warnings.filterwarnings("ignore", "LFO-CV triggered", UserWarning)
@@ -100,14 +101,18 @@ def leave_future_out(fit: PosteriorFit, test_size: int, seed: int | None) -> tup
 
 def _scored(fit: PosteriorFit, sample: Sample, first: int) -> xr.DataTree:
     """Give the draws with their log densities of the sample's days from `first` on."""
-    p, kernel = fit._coefficients, fit._kernel
+    p = fit.ensemble.coefficients
     check_cells(len(p), len(sample) - first)
-    state = kernel.filter(p, sample, stop=first).state
-    pointwise = kernel.filter(p, sample, detail=1, resume=(first, state)).pointwise
+    before = Ensemble.of(sample, p, first)
+    pointwise = before.kernel.filter(
+        p, sample, detail=1, resume=(first, before.states)
+    ).return_density
     # ArviZ takes draws in tiny units as constant, and needs them only for their autocorrelation.
-    draws = {name: v / np.ptp(v) for name, v in fit._chains.named(sample).items() if np.ptp(v)}
+    draws = {
+        name: v / np.ptp(v) for name, v in fit.sampled.chains.named(sample).items() if np.ptp(v)
+    }
     posterior = draws_dataset({f"x{i}": values for i, values in enumerate(draws.values())})
-    shaped = pointwise.reshape(*fit._chains.coordinates.shape[:2], -1)
+    shaped = pointwise.reshape(*fit.sampled.chains.coordinates.shape[:2], -1)
     coords = {**posterior.coords, "time": np.arange(first, len(sample))}
     likelihood = xr.Dataset({"returns": (("chain", "draw", "time"), shaped.copy())}, coords)
     return xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": likelihood})
@@ -118,7 +123,7 @@ class _Refits(az.SamplingWrapper):
 
     def __init__(self, fit: PosteriorFit, skipped: int, seed: int) -> None:
         super().__init__(fit.model)
-        self._whole, self._settings = fit._sample, fit._chains.settings
+        self._whole, self._settings = fit.dataset, fit.sampled.chains.settings
         self._skipped, self._seed = skipped, seed
         self.doubts: list[str] = []
 
@@ -127,16 +132,15 @@ class _Refits(az.SamplingWrapper):
 
     def sample(self, modified_observed_data: int) -> PosteriorFit:
         whole, days = self._whole, modified_observed_data
-        regressors = None if whole.regressors is None else whole.regressors.iloc[:days]
-        leading = Sample.of(whole.spec, whole.returns.iloc[:days], regressors)
+        leading = Sample.of(whole.spec, whole.data[:days])
         seed = int(np.random.SeedSequence([self._seed, days]).generate_state(1)[0])
-        refit = self.model._sample(leading, replace(self._settings, seed=seed))
+        refit = fit_posterior(self.model, leading, replace(self._settings, seed=seed))
         self.doubts += refit.warnings[:1]
         return refit
 
     def get_inference_data(self, fitted_model: PosteriorFit) -> xr.DataTree:
         whole, days = self._whole, fitted_model.nobs
-        extended = Sample.of(whole.spec, whole.returns, whole.regressors, days)
+        extended = Sample.of(whole.spec, whole.data, days)
         return _scored(fitted_model, extended, days)
 
     def log_likelihood__i(self, excluded_obs: None, idata__i: xr.DataTree) -> xr.DataArray:

@@ -8,6 +8,7 @@ from typing import Any
 from bayesgarch.components.base import Lags
 from bayesgarch.components.innovations import Innovations, Normal
 from bayesgarch.components.means import Constant, Mean
+from bayesgarch.components.own import arguments_of
 from bayesgarch.components.variance import Variance
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.parametric.model import Model
@@ -45,11 +46,11 @@ def model_grid(
     searched, equations = dict(unused), {}
     for given in _listed("variances", variances):
         base = Model(given() if isinstance(given, type) else given).variance
-        own = {name: values for name, values in searched.items() if name in base._arguments()}
+        own = {name: values for name, values in searched.items() if name in arguments_of(base)}
         unused = {name: values for name, values in unused.items() if name not in own}
         for values in product(*own.values()):
             order = dict(zip(own, values, strict=True))
-            equation = type(base)(**base._arguments() | order) if order else base
+            equation = type(base)(**arguments_of(base) | order) if order else base
             equations[_short_name(base, order)] = equation
     if unused:
         raise SpecificationError(f"None of these families takes {list(unused)}. Leave that out.")
@@ -74,7 +75,7 @@ def _short_name(part: Any, order: Mapping[str, Any]) -> str:
     defaults = {name: p.default for name, p in inspect.signature(type(part)).parameters.items()}
     shown = {
         name: list(value) if isinstance(value, tuple) else value
-        for name, value in part._arguments().items()
+        for name, value in arguments_of(part).items()
         if value != defaults.get(name) and (value, defaults.get(name)) != ((1,), 1)
     }
     listed = ", ".join(f"{name}={value!r}" for name, value in (shown | dict(order)).items())

@@ -14,11 +14,11 @@ from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.tasks import run_tasks
 from bayesgarch.core.validation import check_between
-from bayesgarch.evaluation.comparison.ranking import ScoreTable
+from bayesgarch.evaluation.comparison.ranking import ScoreTable, require_same_returns
 from bayesgarch.evaluation.comparison.selection import without_reasons
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.posterior import PosteriorFit
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.parametric.qml import QMLFit, fit_qml
 from bayesgarch.stats.inputs import finite_array
 
 if TYPE_CHECKING:
@@ -78,8 +78,8 @@ class Profile(Displayed):
         ends = ["beyond the grid" if np.isnan(end) else f"{end:.3g}" for end in self.interval()]
         return ScoreTable.of(
             table,
-            f"Profile likelihood of δ: {self.fit._span()}",
-            equations=self.fit._sample.spec.equations(self.fit.params.to_dict()),
+            f"Profile likelihood of δ: {self.fit.span}",
+            equations=self.fit.dataset.spec.equations(self.fit.params.to_dict()),
             facts={"best δ": f"{self.delta:g}", "95% interval": " to ".join(ends)},
             notes=notes,
             warnings=self.warnings,
@@ -96,7 +96,22 @@ class Profile(Displayed):
         """
         from bayesgarch.plots.profile import plot_profile
 
-        return plot_profile(self, posterior, ax)
+        draws = None if posterior is None else _draws_of_delta(self, posterior)
+        return plot_profile(self.table, self._curve(), self._cutoff(0.95), draws, ax)
+
+
+def _draws_of_delta(profile: Profile, posterior: PosteriorFit) -> np.ndarray:
+    family = type(profile.fit.model.variance)
+    if not (
+        isinstance(posterior, PosteriorFit)
+        and type(posterior.model.variance) is family
+        and "delta" in posterior.model.parameter_names
+    ):
+        raise SpecificationError(
+            f"posterior must come from sampling a model with {family.__name__}(delta=None)."
+        )
+    require_same_returns({"the profile": profile.fit, "the posterior": posterior})
+    return posterior.draws["delta"].to_numpy()
 
 
 def profile(
@@ -133,12 +148,12 @@ def profile(
             "profile needs a Model whose variance has a power: PowerTGARCH, PowerGARCH or APARCH."
         )
     if delta is None:
-        delta = np.arange(1, 16) / 5 / model.variance._power_per_delta
+        delta = np.arange(1, 16) / 5 / model.variance.power_per_delta
     # Rounding turns the 0.30000000000000004 of np.arange into a label that can be looked up.
     grid = np.unique(finite_array(delta, "delta").round(12))
     if len(grid) < 2:
         raise SpecificationError("delta needs two or more values. For one, use model.fit.")
-    sample = Sample.check(model._spec, returns, regressors)
+    sample = Sample.check(model.specification, returns, regressors)
     tasks = [(model, replace(model.variance, delta=value), sample) for value in grid.tolist()]
     results = run_tasks(
         _fit_at, tasks, n_jobs=n_jobs, client=client, progress=progress, description="Profiling"
@@ -165,8 +180,9 @@ def _fit_at(task: tuple[Model, Any, Sample]) -> QMLFit | ValueError:
     """Fit one δ, or give the error: the law may lack that moment, or the recursion overflow."""
     model, variance, sample = task
     priors = {name: prior for name, prior in model.priors.items() if name != "delta"}
+    fixed = {name: value for name, value in model.fixed.items() if name != "delta"}
     try:
-        model = replace(model, variance=variance, priors=priors)
-        return model._fit(Sample.of(model._spec, sample.returns, sample.regressors))
+        model = replace(model, variance=variance, priors=priors, fixed=fixed)
+        return fit_qml(model, Sample.of(model.specification, sample.data))
     except (DataError, SpecificationError) as error:
         return error

@@ -91,14 +91,14 @@ def compare(
             f"{name}: its parameters were not estimated on all these returns, as the criteria "
             "assume. Use model.fit."
             for name, fit in given.items()
-            if not fit._estimate.covariances or fit._sample.estimation_size < fit.nobs
+            if not fit.estimate.covariances or fit.dataset.estimation_size < fit.nobs
         ]
     if len({fit.model.start for fit in given.values()}) > 1:
         notes.append("The models start their recursions differently, which moves a score a little.")
     # The fits issued their own warnings when they were made.
     inherited = [f"{name}: {reason}" for name, fit in given.items() for reason in fit.warnings]
     warn(*found)
-    title = f"Comparison by {criterion.upper()}: {next(iter(given.values()))._span()}"
+    title = f"Comparison by {criterion.upper()}: {next(iter(given.values())).span}"
     table = table.rename_axis("model")
     return ScoreTable.of(table, title, notes=notes, warnings=found + inherited)
 
@@ -108,11 +108,11 @@ def require_same_returns(fits: Mapping[str, Fit]) -> None:
     (first_name, first), *others = fits.items()
     for name, fit in others:
         same_length = fit.nobs == first.nobs
-        if not (same_length and np.allclose(fit._returns, first._returns, rtol=1e-9, atol=0)):
-            cause = "their values or units differ" if same_length else f"against {fit._span()}"
+        if not (same_length and np.allclose(fit.returns, first.returns, rtol=1e-9, atol=0)):
+            cause = "their values or units differ" if same_length else f"against {fit.span}"
             raise DataError(
                 f"{first_name!r} and {name!r} were fitted to different observations "
-                f"({first._span()}; {cause}). Fit both to the same returns."
+                f"({first.span}; {cause}). Fit both to the same returns."
             )
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgarch.components.sample import Sample
-from bayesgarch.components.variance import VarianceEquation
+from bayesgarch.components.own import OwnPart
+from bayesgarch.components.sample import Data, Sample
 from bayesgarch.core.checkpoint import fingerprint
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
@@ -19,7 +19,7 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.evaluation.comparison.ranking import CRITERIA, ScoreTable, ranked, scores_of
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.model_files import candidate_models
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.parametric.qml import QMLFit, fit_qml
 
 # Checked returns, with every regressor that some candidate names.
 type _Data = tuple[pd.Series, pd.DataFrame | None]
@@ -175,7 +175,9 @@ def _as_candidates(candidates: Any) -> dict[str, Model]:
 def _checked_series(
     returns: Any, regressors: Any, models: Mapping[str, Model]
 ) -> tuple[dict[Hashable, _Data], dict[Hashable, str]]:
-    names = list(dict.fromkeys(n for model in models.values() for n in model._spec.regressors))
+    names = list(
+        dict.fromkeys(n for model in models.values() for n in model.specification.regressors)
+    )
 
     def checked(values: Any) -> _Data:
         series = as_returns(values)
@@ -196,15 +198,16 @@ def _checked_series(
 
 def _identity(model: Model) -> str:
     """Describe a model for a checkpoint. A user's own equation can change under the same name."""
-    if not isinstance(model.variance, VarianceEquation):
+    if not isinstance(model.variance, OwnPart):
         return repr(model)
-    return repr((model, model.variance.parameters, getattr(kernel_for(model._spec), "_source", "")))
+    return repr(
+        (model, model.variance.parameters, getattr(kernel_for(model.specification), "_source", ""))
+    )
 
 
 def _fitted(model: Model, data: _Data) -> QMLFit:
-    (returns, regressors), names = data, list(model._spec.regressors)
-    own = regressors[names] if regressors is not None and names else None
-    return model._fit(Sample.of(model._spec, returns, own))
+    spec = model.specification
+    return fit_qml(model, Sample.of(spec, Data(*data).used_by(spec)))
 
 
 def _scores(task: tuple[Model, _Data]) -> dict[str, Any]:

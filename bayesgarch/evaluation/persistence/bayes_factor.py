@@ -23,7 +23,7 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.validation import resolve_seed
-from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.parametric.posterior import PosteriorFit, fit_posterior
 
 _DRAWS = 2000
 _NODES = 32
@@ -92,10 +92,11 @@ def persistence_bayes_factor(posterior: PosteriorFit, *, seed: int | None = None
             "A Bayes factor needs the result of model.sample. For a QML fit, use "
             "persistence_lr_test."
         )
-    spec = posterior._sample.spec
+    spec = posterior.dataset.spec
     if spec.variance.persistence is None or "persistence" not in spec.names.coordinates:
         raise SpecificationError(
-            "This model does not estimate φ. Sample a family with persistence='free'."
+            "This model does not estimate φ itself. Sample a family with persistence='free', and "
+            "hold none of its slopes."
         )
     free = _thinned(posterior)
     prior, support = _prior_of_persistence(posterior)
@@ -108,19 +109,19 @@ def persistence_bayes_factor(posterior: PosteriorFit, *, seed: int | None = None
         )
     integrated = _sample_integrated(posterior, posterior.seed if seed is None else seed)
     tied = _thinned(integrated)
-    tied["persistence"] = np.ones_like(tied["omega"])
+    tied["persistence"] = np.ones_like(next(iter(tied.values())))
     both = {name: np.vstack([free[name], tied[name]]) for name in free}
     count = len(free["persistence"])
     phi, log_weights = _nodes(free["persistence"], len(both["persistence"]), support)
     joint = _log_joint(posterior, both, np.hstack([np.ones((len(phi), 1)), phi]))
     log_densities = joint[:, 0] - special.logsumexp(joint[:, 1:] + log_weights, axis=1)
-    chains = len(posterior._chains.coordinates)
+    chains = len(posterior.sampled.chains.coordinates)
     density, relative_error = _bridge(
         *(part.reshape(chains, -1) for part in np.split(log_densities, [count]))
     )
     factor = density / at_one
 
-    doubts = [f"At φ = 1: {d}" for d in integrated.warnings if d not in posterior._doubts]
+    doubts = [f"At φ = 1: {d}" for d in integrated.warnings if d not in posterior.sampled.doubts]
     if not relative_error <= _LARGEST_RELATIVE_ERROR:
         doubts.append(
             "The draws with and without φ = 1 overlap too little for a precise Bayes factor. Read "
@@ -136,20 +137,22 @@ def persistence_bayes_factor(posterior: PosteriorFit, *, seed: int | None = None
 
 def _thinned(fit: PosteriorFit) -> dict[str, np.ndarray]:
     """Give each coordinate's draws as a column, chain after chain."""
-    chains, length = fit._chains.coordinates.shape[:2]
+    chains, length = fit.sampled.chains.coordinates.shape[:2]
     every = max(1, min(chains * length // _DRAWS, length // 10))
-    named = fit._chains.named(fit._sample)
+    named = fit.sampled.chains.named(fit.dataset)
     return {name: values[:, ::every].reshape(-1, 1) for name, values in named.items()}
 
 
 def _sample_integrated(fit: PosteriorFit, seed: int) -> PosteriorFit:
-    variance: Any = fit.model.variance
+    variance = fit.dataset.spec.variance.in_regime("integrated")
     priors = {name: prior for name, prior in fit.model.priors.items() if name != "persistence"}
-    model = replace(fit.model, variance=replace(variance, persistence="integrated"), priors=priors)
-    whole = fit._sample
-    sample = Sample.of(model._spec, whole.returns, whole.regressors, whole.estimation_size)
+    model = replace(fit.model, variance=variance, priors=priors)
+    whole = fit.dataset
+    sample = Sample.of(model.specification, whole.data, whole.estimation_size)
     # One more than the seed, so that by default the two sets of chains share no random numbers.
-    return model._sample(sample, replace(fit._chains.settings, seed=resolve_seed(seed) + 1))
+    return fit_posterior(
+        model, sample, replace(fit.sampled.chains.settings, seed=resolve_seed(seed) + 1)
+    )
 
 
 def _bridge(loose: np.ndarray, tied: np.ndarray) -> tuple[float, float]:
@@ -176,7 +179,7 @@ def _prior_of_persistence(fit: PosteriorFit) -> tuple[Prior, Interval]:
     """Give φ's prior, and the range to which it and the model confine φ."""
     from bayesgarch.inference.bayes.priors import _own_support, _untruncated
 
-    coordinate = next(c for c in fit._sample.spec.coordinates if c.name == "persistence")
+    coordinate = next(c for c in fit.dataset.spec.coordinates if c.name == "persistence")
     prior = prior_for(fit.model.priors, "persistence") or coordinate.prior
     lows, highs = zip(coordinate.support, _own_support(prior), _untruncated(prior)[2], strict=True)
     return prior, (max(lows), min(highs))
@@ -189,7 +192,7 @@ def _prior_density_at_one(fit: PosteriorFit, free: Values) -> float:
     prior, (low, high) = _prior_of_persistence(fit)
     if prior.family not in _FLAT:
         point = {name: values[0] for name, values in free.items()} | {"persistence": np.ones(1)}
-        return math.exp(log_priors(fit._sample, fit.model.priors, point)["persistence"].item())
+        return math.exp(log_priors(fit.dataset, fit.model.priors, point)["persistence"].item())
     if math.isinf(high):
         raise SpecificationError(
             "An improper prior for φ gives no Bayes factor. Give it an upper bound, and sample."
@@ -212,7 +215,7 @@ def _log_joint(fit: PosteriorFit, free: Values, phi: np.ndarray) -> np.ndarray:
     """Give the (draw, node) log posterior, up to a constant, as each draw slides to its nodes."""
     from bayesgarch.inference.bayes.idata import log_priors
 
-    sample, priors = fit._sample, fit.model.priors
+    sample, priors = fit.dataset, fit.model.priors
     spec, constants, drawn = sample.spec, sample.named_constants, free["persistence"]
     stated = evaluate(_converted, (spec, priors, False), constants | dict(free))
     moved, log_joint = {"persistence": phi}, np.zeros(phi.shape)
@@ -226,10 +229,10 @@ def _log_joint(fit: PosteriorFit, free: Values, phi: np.ndarray) -> np.ndarray:
         moved[c.name], log_jacobian = _slid(stated[c.name], support, drawn, phi)
         log_joint += log_jacobian
     moved = evaluate(_converted, (spec, priors, True), constants | moved)
-    p = evaluate(Specification.coefficients, spec, spec.fixed() | moved)
+    p = evaluate(Specification.coefficients, spec, constants | moved)
     rows = np.column_stack([column.ravel() for column in p.values()])
     with np.errstate(invalid="ignore"):
-        log_joint += fit._kernel.filter(rows, sample).loglik.reshape(phi.shape)
+        log_joint += fit.ensemble.kernel.filter(rows, sample).loglik.reshape(phi.shape)
         log_joint += sum(log_priors(sample, priors, moved).values())
     return np.where(np.isfinite(log_joint), log_joint, -np.inf)
 

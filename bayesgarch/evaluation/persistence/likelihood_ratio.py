@@ -1,21 +1,18 @@
 """The likelihood-ratio test of an integrated variance, φ = 1."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.variance import EGARCH, EWMA, GARCH, IGARCH
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.validation import check_count, resolve_seed
-from bayesgarch.diagnostics.predictive_checks import replicate
-from bayesgarch.forecast.paths import resampled
+from bayesgarch.forecast.predictor import resampled
 from bayesgarch.inference.qml.search import nearest_peak
-from bayesgarch.inference.qml.space import Surface
-from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.inference.qml.space import Likelihood
+from bayesgarch.parametric.qml import QMLFit, fit_qml
 from bayesgarch.stats.check import Check, word_verdict
 
 # A statistic below this is the optimiser's tolerance: both maxima are at φ = 1.
@@ -60,12 +57,12 @@ def persistence_lr_test(fit: QMLFit, *, replicates: int = 499, seed: int | None 
         )
     if not replicates and seed is not None:
         raise SpecificationError("With replicates=0 nothing is random. Leave out seed=.")
-    unit_root = isinstance(fit.model.variance, EGARCH)
+    unit_root = (equation := fit.dataset.spec.variance).has_unit_root
     if unit_root and not replicates:
         raise SpecificationError(
-            "For EGARCH the χ² law does not hold at φ = 1. Leave replicates= out."
+            f"For {equation.name} the χ² law does not hold at φ = 1. Leave replicates= out."
         )
-    one_sided = fit.model.variance.persistence == "stationary"
+    one_sided = equation.persistence == "stationary"
     null, other = _refit(fit, "integrated"), _refit(fit, "stationary" if one_sided else "free")
     statistic = _statistic(null.loglik, other.loglik)
 
@@ -106,39 +103,43 @@ def _statistic(restricted: float, unrestricted: float) -> float:
 
 
 def _refit(fit: QMLFit, regime: str) -> QMLFit:
-    variance: Any = fit.model.variance
-    if variance.persistence is None or isinstance(variance, EWMA):
+    if {"persistence", "rho"} & set(fit.model.fixed):
+        raise SpecificationError("This model holds φ. Leave it out of fixed= to test it.")
+    variance = fit.dataset.spec.variance.in_regime(regime)
+    # Neither a target nor a long-run start exists at φ = 1.
+    if fit.model.target_variance or fit.model.start == "unconditional":
         raise SpecificationError(
-            f"{type(variance).__name__} has no φ to set free. Test a family such as GARCH."
+            "At φ = 1 the variance has no long-run level. Test the model without target_variance "
+            "and start='unconditional'."
         )
-    if isinstance(variance, IGARCH):
-        variance = GARCH(arch=variance.arch, garch=variance.garch, regressors=variance.regressors)
-    model = replace(fit.model, variance=replace(variance, persistence=regime), priors=None)
-    return model._fit(Sample.of(model._spec, fit._returns, fit._sample.regressors))
+    model = replace(fit.model, variance=variance, priors=None)
+    return fit_qml(model, Sample.of(model.specification, fit.dataset.data))
 
 
 def _bootstrap(
     null: QMLFit, other: QMLFit, replicates: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Give the statistic of each usable series simulated under φ = 1."""
-    # The unconstrained residuals have the scale that the likelihood expects, whatever φ is.
-    residuals, sample, start = other._standardised(), null._sample, null._estimate.position
+    start, statistics = null.estimate.position, []
     assert start is not None
-    slot, statistics = other._sample.spec.names.coordinates.index("persistence"), []
+    freed = other.dataset.spec.coordinates
+    tied_names = null.dataset.spec.names.coordinates
+    slot = next(i for i, c in enumerate(freed) if c.name not in tied_names)
     for _ in range(replicates):
-        innovations = resampled(residuals, (1, null.nobs), rng)
-        returns = pd.Series(replicate(sample, null._estimate.coefficients, innovations)[0])
-        if not np.isfinite(returns).all():
+        # The unconstrained residuals have the scale that the likelihood expects, whatever φ is.
+        paths = null.ensemble.replicate(resampled(other.ensemble, (1, null.nobs), rng))
+        if not np.isfinite(paths.returns).all():
             continue
+        data = null.dataset.data.with_observations({n: v[0] for n, v in paths.observations.items()})
         try:
-            tied, loose = (
-                Surface(Sample.of(each._sample.spec, returns, sample.regressors))
-                for each in (null, other)
-            )
+            tied, loose = (Likelihood(Sample.of(each.dataset.spec, data)) for each in (null, other))
         except DataError:
             continue
         peak = nearest_peak(tied, start)
-        released = np.insert(peak.x, slot, min(1.0, loose.space.upper[slot]))
+        at_one = (
+            1.0 if freed[slot].limits_persistence or freed[slot].nested else freed[slot].initial
+        )
+        released = np.insert(peak.x, slot, min(at_one, loose.space.upper[slot]))
         if np.isfinite(peak.loglik):
             statistics.append(_statistic(peak.loglik, nearest_peak(loose, released).loglik))
     return np.array(statistics)

@@ -1,6 +1,8 @@
 """Posterior draws as plain arrays, and their convergence checks."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -47,6 +49,11 @@ class Chains:
     statistics: dict[str, np.ndarray]
     settings: Settings
 
+    @property
+    def divergences(self) -> int:
+        """The number of divergent transitions after warm-up."""
+        return int(self.statistics["diverging"].sum())
+
     def named(self, sample: Sample) -> dict[str, np.ndarray]:
         """Give each coordinate's (chain, draw) array."""
         names = sample.spec.names.coordinates
@@ -55,18 +62,54 @@ class Chains:
     def coefficients(self, sample: Sample) -> np.ndarray:
         """Give the (draw, coefficient) table, chain after chain."""
         p = evaluate(
-            Specification.coefficients, sample.spec, sample.spec.fixed() | self.named(sample)
+            Specification.coefficients, sample.spec, sample.named_constants | self.named(sample)
         )
         return np.stack([values.ravel() for values in p.values()], axis=1)
 
     def variables(self, sample: Sample) -> dict[str, np.ndarray]:
         """Give the (chain, draw) arrays of the parameters, the persistence and the shares."""
         free = self.named(sample)
-        reported = evaluate(_reported, sample.spec, sample.spec.fixed() | free)
-        if sample.spec.variance.persistence == "integrated":
-            # Exactly 1, or rounding noise would get an R-hat of its own.
-            reported["persistence"] = np.ones(self.coordinates.shape[:2])
+        reported = evaluate(_reported, sample.spec, sample.named_constants | free)
+        if (known := sample.spec.known_persistence) is not None:
+            # Exactly, or rounding noise would get an R-hat of its own.
+            reported["persistence"] = np.full(self.coordinates.shape[:2], known)
         return reported | free
+
+
+class SamplerRun(ABC):
+    """A sampler's draws with the verdict on them, for any kind of model."""
+
+    chains: Chains
+    # What is doubtful apart from the sampler's convergence, such as a short sample.
+    doubts: tuple[str, ...]
+
+    @property
+    @abstractmethod
+    def variables(self) -> dict[str, np.ndarray]:
+        """The (chain, draw) arrays that are reported and checked."""
+
+    @cached_property
+    def convergence(self) -> pd.DataFrame:
+        """The effective sample sizes and R-hat of each variable that varies."""
+        return convergence_table(self.variables)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the sampler passed its checks."""
+        return not sampling_doubts(self.chains, self.convergence)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Every doubt."""
+        return (*self.doubts, *sampling_doubts(self.chains, self.convergence))
+
+    def facts(self, level: float) -> dict[str, str]:
+        """Give the line above a summary's table."""
+        return {
+            "draws": "{} × {:,}".format(*self.chains.coordinates.shape),
+            "divergences": str(self.chains.divergences),
+            "intervals": f"{level * 100:g}%, equal-tailed",
+        }
 
 
 def _reported(spec: Specification, free: Values) -> dict[str, Tensor]:
@@ -103,7 +146,7 @@ def convergence_table(variables: dict[str, np.ndarray]) -> pd.DataFrame:
 def sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
     """Say which checks failed, and what to try."""
     doubts, settings = [], chains.settings
-    if divergences := int(chains.statistics["diverging"].sum()):
+    if divergences := chains.divergences:
         higher = f"target_accept={max(0.97, 1 - (1 - settings.target_accept) / 5):g}"
         doubts.append(
             f"{divergences} of {settings.chains * settings.draws} transitions diverged, so the "

@@ -1,16 +1,13 @@
 """Sampling the posterior with nutpie, compiled once for each specification and set of priors."""
 
 import dataclasses
-import os
 import threading
 from collections.abc import Callable, Mapping
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import nutpie
 import pandas as pd
-import pyarrow
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
@@ -22,26 +19,16 @@ from bayesgarch.components.numeric import NUMPY_MODE, evaluate
 from bayesgarch.components.prior import Prior, prior_for
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
-from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.engine.objective import Objective, density_function, expand_function
 from bayesgarch.engine.translate import UnknownOpError
 from bayesgarch.inference.bayes import pymc_model
 from bayesgarch.inference.bayes.chains import Chains, Settings
 from bayesgarch.inference.bayes.priors import add_priors
+from bayesgarch.inference.bayes.runner import run_nuts
 from bayesgarch.inference.qml.estimate import require_enough
 
-# nutpie's names for what is kept of each transition, and ArviZ's.
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-    "maxdepth_reached": "reached_max_treedepth",
-}
 _DRAW = "coordinates"
 
 
@@ -161,7 +148,7 @@ def _on_pymc_model(sample: Sample, priors: Mapping[str, Prior], engine: str) -> 
         _PYMC_COMPILED[key] = nutpie.compile_pymc_model(model, var_names=[_DRAW])
     compiled = _PYMC_COMPILED[key]
     data = {"constants": sample.constants, "columns": sample.columns}
-    data["observed_returns"] = sample.columns[0]
+    data["observed_returns"] = sample.values
     used = {variable.name for variable in compiled.shared_var_keys}
     return compiled.with_data(**{name: array for name, array in data.items() if name in used})
 
@@ -207,37 +194,6 @@ def _run(
         else _on_pymc_model(sample, priors, engine)
     )
     starter = prior_graph(spec, priors).starter(sample)
-    sampler = nutpie.sample(
-        dataclasses.replace(compiled, initial_point_func=starter),
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=min(cores or os.cpu_count() or 1, settings.chains),
-        seed=int(np.random.SeedSequence(settings.seed).generate_state(1)[0]),
-        target_accept=settings.target_accept,
-        adaptation="low_rank",
-        progress_bar=progress,
-        return_raw_trace=True,
-        # A blocking call would swallow Ctrl-C and return unfinished chains.
-        blocking=False,
-    )
-    try:
-        draws, statistics = sampler.wait().get_arrow_trace()
-    except KeyboardInterrupt:
-        sampler.cancel()
-        raise
-    except RuntimeError as error:
-        raise DataError(
-            f"The sampler could not run ({str(error).splitlines()[0]}). Check that the priors are "
-            "in the units of the returns, and the data for extreme values or long runs of zeros."
-        ) from error
-
-    def kept(batches: list[Any], name: str) -> np.ndarray:
-        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
-        return np.array([(c.flatten() if name == _DRAW else c).to_numpy(False) for c in columns])
-
-    return Chains(
-        kept(draws, _DRAW).reshape(settings.chains, settings.draws, -1),
-        {ours: kept(statistics, theirs) for theirs, ours in _STATISTICS.items()},
-        settings,
-    )
+    seed = int(np.random.SeedSequence(settings.seed).generate_state(1)[0])
+    compiled = dataclasses.replace(compiled, initial_point_func=starter)
+    return run_nuts(compiled, [_DRAW], settings, cores, progress, seed=seed, adaptation="low_rank")

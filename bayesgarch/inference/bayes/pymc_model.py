@@ -51,13 +51,13 @@ def observe(
     def dist(p: Tensor, constants: Tensor, columns: Tensor, size: Tensor) -> Tensor:
         values, rows = unpack(p, constants, columns)
         law = spec.innovations
-        innovations = law._draw(
-            {**values, **law._variates(values, _SYMBOLIC_RANDOM, (columns.shape[1],))}
+        innovations = law.draw(
+            {**values, **law.variates(values, _SYMBOLIC_RANDOM, (columns.shape[1],))}
         )
         # Replicates start where the observed series starts.
         return scan.run(
-            spec, values, scan.initial_state(spec, values, rows), rows, innovations
-        ).value
+            spec, values, scan.initial_state(spec, values, rows), rows, {"innovation": innovations}
+        ).observations["return"]
 
     stacked = pt.stack([coefficients[name] for name in names.coefficients])
     return pm.CustomDist(

@@ -5,16 +5,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bayesgarch.components.sample import Sample
-from bayesgarch.core.errors import DataError
+from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.validation import check_choice
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.qml.search import (
     FLAT,
     highest_peak,
-    lacks_arch_effect,
     nearest_peak,
     roughness,
 )
-from bayesgarch.inference.qml.space import Mapped, Peak, Surface
+from bayesgarch.inference.qml.space import Likelihood, Mapped, Peak
+from bayesgarch.inference.qml.targeting import target_covariances
 from bayesgarch.inference.qml.verdict import boundary_names, judge
 
 COVARIANCE_KINDS = ("sandwich", "hessian", "opg")
@@ -37,6 +38,16 @@ class Estimate:
     # The position in the search space, from which a refit can start.
     position: np.ndarray | None = None
 
+    def covariance(self, kind: str = "sandwich") -> np.ndarray:
+        """Give the parameters' covariance, which given parameters lack."""
+        check_choice("kind", kind, COVARIANCE_KINDS)
+        if not self.covariances:
+            raise SpecificationError(
+                "These parameters were given, not estimated, so they have no standard errors. "
+                "Use model.fit."
+            )
+        return self.covariances[kind]
+
 
 def require_enough(sample: Sample) -> None:
     """Refuse a sample that is too short for the model."""
@@ -52,15 +63,15 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     """Maximise the likelihood. `start` is an earlier estimate's position on similar data."""
     require_enough(sample)
     standard = sample.standardised()
-    peak = _search(Surface(standard), start)
-    surface = Surface(sample)
-    space = surface.space
+    peak = _search(Likelihood(standard), start)
+    likelihood = Likelihood(sample)
+    space = likelihood.space
     shift = len(sample) * np.log(
         sample.named_constants["scale"] / standard.named_constants["scale"]
     )
-    if not abs(surface.evaluate(peak.x)[0] + shift - peak.loglik) < 0.1:
+    if not abs(likelihood.evaluate(peak.x)[0] + shift - peak.loglik) < 0.1:
         # The filter is so unstable there that rounding the data mattered.
-        peak = _search(surface, start)
+        peak = _search(likelihood, start)
     if peak.loglik == -np.inf:
         raise DataError(
             "The likelihood is not finite at any starting point: the variance turns negative, "
@@ -68,28 +79,40 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
             "any equation of your own for its bounds."
         )
     mapped = space.mapped(peak.x, sample)
-    power = roughness(surface, peak.x)
+    power = roughness(likelihood, peak.x)
     inside = (space.lower < peak.x) & (peak.x < space.upper) & mapped.coefficient_slopes.any(axis=0)
     if power < 1:
-        outer = _outer_product_beside_cusp(surface, peak.x, inside)
+        outer = _outer_product_beside_cusp(likelihood, peak.x, inside)
     else:
         outer = _outer_product(sample, mapped, inside)
     if power > 1:
-        peak = _newton_step(surface, peak, inside, _hessian(surface, peak.x, inside, outer, False))
+        peak = _newton_step(
+            likelihood, peak, inside, _hessian(likelihood, peak.x, inside, outer, False)
+        )
         mapped = space.mapped(peak.x, sample)
         outer = _outer_product(sample, mapped, inside)
-    hessian = _hessian(surface, peak.x, inside, outer, rough=power <= 1)
+    hessian = _hessian(likelihood, peak.x, inside, outer, rough=power <= 1)
 
     boundary = boundary_names(space, peak.x, mapped)
     unknown = set(boundary)
-    if lacks_arch_effect(sample.spec, mapped):
-        unknown |= {n for n in sample.spec.names.parameters if n.startswith(("omega", "beta["))}
-    slopes = mapped.parameter_slopes[:, inside]
-    slopes[np.isin(sample.spec.names.parameters, list(unknown)) | ~slopes.any(axis=1)] = np.nan
-    inverse = _inverse(-hessian)
+    spec = sample.spec
+    if spec.variance.ignores_shocks(mapped.named(spec)):
+        unknown |= set(spec.variance.drift_parameters(spec.names.parameters))
+    slopes, inverse = mapped.parameter_slopes[:, inside], _inverse(-hessian)
     kinds = {"sandwich": inverse @ outer @ inverse, "hessian": inverse, "opg": _inverse(outer)}
+    covariances = {kind: slopes @ covariance @ slopes.T for kind, covariance in kinds.items()}
+    varies = slopes.any(axis=1)
+    if spec.restrictions.target_variance:
+        added = target_covariances(likelihood, peak.x, inside, inverse)
+        covariances = {kind: one + added[kind] for kind, one in covariances.items()}
+        varies |= np.diag(added["hessian"]) > 0
+    lacking = np.isin(spec.names.parameters, list(unknown)) | ~varies
+    for covariance in covariances.values():
+        covariance[lacking] = covariance[:, lacking] = np.nan
     converged = peak.gain < FLAT
-    warnings, notes = judge(surface, peak, mapped, boundary, power, bool(np.isnan(inverse).any()))
+    warnings, notes = judge(
+        likelihood, peak, mapped, boundary, power, bool(np.isnan(inverse).any())
+    )
     return Estimate(
         mapped.coefficients,
         mapped.parameters,
@@ -98,19 +121,13 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
         boundary,
         warnings,
         notes,
-        {kind: _delta_method(slopes, covariance) for kind, covariance in kinds.items()},
+        covariances,
         peak.x,
     )
 
 
-def _search(surface: Surface, start: np.ndarray | None) -> Peak:
-    return highest_peak(surface) if start is None else nearest_peak(surface, start)
-
-
-def daily_scores(sample: Sample, mapped: Mapped) -> np.ndarray:
-    """Give the (coordinate, day) derivatives of each day's log density."""
-    filtered = kernel_for(sample.spec).filter(mapped.coefficients, sample, detail=2)
-    return mapped.coefficient_slopes.T @ filtered.scores[0]
+def _search(likelihood: Likelihood, start: np.ndarray | None) -> Peak:
+    return highest_peak(likelihood) if start is None else nearest_peak(likelihood, start)
 
 
 def _outer_product(sample: Sample, mapped: Mapped, inside: np.ndarray) -> np.ndarray:
@@ -121,13 +138,15 @@ def _outer_product(sample: Sample, mapped: Mapped, inside: np.ndarray) -> np.nda
         return slopes.T @ (scores @ scores.T) @ slopes
 
 
-def _outer_product_beside_cusp(surface: Surface, x: np.ndarray, inside: np.ndarray) -> np.ndarray:
+def _outer_product_beside_cusp(
+    likelihood: Likelihood, x: np.ndarray, inside: np.ndarray
+) -> np.ndarray:
     """Give the outer product at a mean near the estimate's.
 
     The maximum sits on a cusp, where one residual is zero and the score of the mean is infinite.
     Another mean may fall close to a cusp too, so the median of several is taken.
     """
-    space, sample = surface.space, surface.sample
+    space, sample = likelihood.space, likelihood.sample
     products = []
     for part in (-0.5, -0.25, 0.125, 0.25, 0.5):
         moved = np.clip(x + part * _wide_step(sample) * space.of_mean, space.lower, space.upper)
@@ -141,42 +160,38 @@ def _wide_step(sample: Sample) -> float:
     return 0.5 / np.sqrt(len(sample))
 
 
-def _delta_method(slopes: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    if not covariance.size:
-        return np.full((len(slopes), len(slopes)), np.nan)
-    return slopes @ covariance @ slopes.T
-
-
 def _hessian(
-    surface: Surface, x: np.ndarray, inside: np.ndarray, outer: np.ndarray, rough: bool
+    likelihood: Likelihood, x: np.ndarray, inside: np.ndarray, outer: np.ndarray, rough: bool
 ) -> np.ndarray:
     """Difference the exact gradient, with steps that are a fixed part of each standard error."""
-    space, indices = surface.space, np.flatnonzero(inside)
+    space, indices = likelihood.space, np.flatnonzero(inside)
     with np.errstate(all="ignore"):
         steps = np.fmin(1e-3 / np.sqrt(np.diag(outer)), 1e-4)
     # Across kinks only the average curvature means anything, which takes a wide step.
     wide = space.of_mean[inside] & rough
-    steps[wide] = _wide_step(surface.sample)
+    steps[wide] = _wide_step(likelihood.sample)
     rows = np.empty((len(indices), len(indices)))
     for row, (i, step) in enumerate(zip(indices, steps, strict=True)):
         above, below = x.copy(), x.copy()
         above[i], below[i] = min(x[i] + step, space.upper[i]), max(x[i] - step, space.lower[i])
         with np.errstate(all="ignore"):
-            change = surface.evaluate(above)[1] - surface.evaluate(below)[1]
+            change = likelihood.evaluate(above)[1] - likelihood.evaluate(below)[1]
             rows[row] = change[inside] / (above[i] - below[i])
     rows[np.ix_(~wide, wide)] = rows[np.ix_(wide, ~wide)].T
     return (rows + rows.T) / 2
 
 
-def _newton_step(surface: Surface, peak: Peak, inside: np.ndarray, hessian: np.ndarray) -> Peak:
+def _newton_step(
+    likelihood: Likelihood, peak: Peak, inside: np.ndarray, hessian: np.ndarray
+) -> Peak:
     """Gain the last digits, which rounding hides from a search that compares likelihoods."""
-    inverse, (before, gradient) = _inverse(-hessian), surface.evaluate(peak.x)
+    inverse, (before, gradient) = _inverse(-hessian), likelihood.evaluate(peak.x)
     x = peak.x.copy()
     x[inside] += inverse @ gradient[inside]
-    if not np.all((surface.space.lower <= x) & (x <= surface.space.upper)):
+    if not np.all((likelihood.space.lower <= x) & (x <= likelihood.space.upper)):
         return peak
-    loglik, after = surface.evaluate(x)
-    if loglik < before - 1e-12 * max(abs(before), len(surface.sample)):
+    loglik, after = likelihood.evaluate(x)
+    if loglik < before - 1e-12 * max(abs(before), len(likelihood.sample)):
         return peak
     gain = float(after[inside] @ inverse @ after[inside])
     return peak._replace(gain=gain if peak.gain < FLAT else peak.gain, x=x)

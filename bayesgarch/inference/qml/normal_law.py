@@ -1,16 +1,15 @@
 """Draws from the estimate's asymptotic normal law, within the model's constraints."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
+from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import DataError
-
-if TYPE_CHECKING:
-    from bayesgarch.parametric.qml import QMLFit
+from bayesgarch.inference.qml.estimate import Estimate
 
 # Normal draws made for each one that is needed, since some fall outside the model's range.
 _SPARE_DRAWS = 5
@@ -29,17 +28,19 @@ class NormalDraws(NamedTuple):
     cut: float
 
 
-def normal_draws(fit: "QMLFit", count: int, rng: np.random.Generator) -> NormalDraws:
+def normal_draws(
+    sample: Sample, fit: Estimate, count: int, rng: np.random.Generator
+) -> NormalDraws:
     """Draw up to `count` rows of coefficients. A parameter without a variance is held.
 
     The law is that of the unit-free parameters. In the user's units ω carries the factor sd^2δ,
     which bends its dependence on δ by an amount that the choice of units decides.
     """
-    spec, constants = fit._sample.spec, fit._sample.named_constants
-    in_units = np.nan_to_num(fit.covariance().to_numpy())
+    spec, constants = sample.spec, sample.named_constants
+    in_units = np.nan_to_num(fit.covariance())
     if not in_units.any():
-        return NormalDraws(np.repeat(fit._coefficients, count, axis=0), 0.0)
-    centre, covariance = _unit_free_law(fit, in_units)
+        return NormalDraws(np.repeat(fit.coefficients[None], count, axis=0), 0.0)
+    centre, covariance = _unit_free_law(sample, fit, in_units)
     scale = np.sqrt(np.abs(np.diag(covariance)))
     correlation = covariance / np.outer(*[np.where(scale > 0, scale, 1)] * 2)
     normal = rng.multivariate_normal(
@@ -47,9 +48,9 @@ def normal_draws(fit: "QMLFit", count: int, rng: np.random.Generator) -> NormalD
     )
     unit_free = dict(zip(spec.names.parameters, (centre + scale * normal).T, strict=True))
     p = evaluate(_coefficients, spec, unit_free | constants)
-    estimate = dict(zip(spec.names.coefficients, fit._coefficients[0], strict=True))
-    p |= spec.variance._on_shared_bounds(p, estimate, fit.at_boundary)
-    held = spec.variance.persistence == "integrated" or "persistence" in fit.at_boundary
+    estimate = dict(zip(spec.names.coefficients, fit.coefficients, strict=True))
+    p |= spec.variance.on_shared_bounds(p, estimate, fit.at_boundary)
+    held = spec.known_persistence is not None or "persistence" in fit.at_boundary
     if held and fit.persistence > 0:
         # The covariance holds φ to first order only.
         p = evaluate(_at_persistence, spec, p | {_HELD: fit.persistence})
@@ -68,13 +69,15 @@ def require_some(usable: np.ndarray) -> None:
         )
 
 
-def _unit_free_law(fit: "QMLFit", covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _unit_free_law(
+    sample: Sample, fit: Estimate, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Give the unit-free estimate, and its covariance by the delta method."""
     free = np.diag(covariance) > 0
     steps = _STEP * np.sqrt(np.diag(covariance), where=free, out=np.zeros(len(free)))
-    points = fit.params.to_numpy() + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
-    values = dict(zip(fit.params.index, points.T, strict=True)) | fit._sample.named_constants
-    converted = np.array([*evaluate(_without_units, fit._sample.spec, values).values()])
+    points = fit.parameters + np.vstack([0 * steps, np.diag(steps), -np.diag(steps)])
+    values = dict(zip(sample.spec.names.parameters, points.T, strict=True)) | sample.named_constants
+    converted = np.array([*evaluate(_without_units, sample.spec, values).values()])
     above, below = np.split(converted[:, 1:], 2, axis=1)
     slopes = (above - below) / np.where(free, 2 * steps, 1) * free[:, None]
     return converted[:, 0], slopes @ covariance @ slopes.T
@@ -102,7 +105,7 @@ def _from_parameters(spec: Specification, values: Values) -> dict[str, Tensor]:
 
 def _at_persistence(spec: Specification, values: Values) -> dict[str, Tensor]:
     p = {name: values[name] for name in spec.names.coefficients}
-    return spec.variance._at_persistence(p, spec.innovations, values[_HELD])
+    return spec.at_persistence(p, values[_HELD])
 
 
 def _in_range(
@@ -111,10 +114,9 @@ def _in_range(
     inside = np.all([np.isfinite(one) for one in p.values()], axis=0)
     for name, slack in evaluate(Specification.slacks, spec, p).items():
         inside &= slack >= -_ROUNDING * (name in on_bound)
-    for name, (lower, upper) in spec.innovations._shapes.items():
-        inside &= (lower < p[name]) & (p[name] < upper)
-    if spec.innovations._power_tails:
-        inside &= p["nu"] > p.get("power", 2.0)
+    for within in spec.innovations.at(p).inside().values():
+        inside &= within
+    inside &= spec.innovations.highest_moment(p) > p.get("power", 2.0)
     for c in spec.coordinates:
         if c.name in unit_free and c.name not in on_bound:
             inside &= (c.support[0] <= unit_free[c.name]) & (unit_free[c.name] <= c.support[1])

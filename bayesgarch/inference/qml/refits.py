@@ -1,19 +1,19 @@
 """Estimating a model again on many resampled series."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayesgarch.components.sample import Sample
+from bayesgarch.components.sample import Data, Sample
+from bayesgarch.components.specification import INNOVATION
 from bayesgarch.core.errors import DataError
-from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.inference.ensemble import Ensemble, Noise, completed
 from bayesgarch.inference.qml.estimate import Estimate
 from bayesgarch.inference.qml.search import FLAT, nearest_peak
-from bayesgarch.inference.qml.space import Surface
+from bayesgarch.inference.qml.space import Likelihood, Mapped
 
 # Replicates in a task. Each task has a seed, so this number is part of what a seed means.
 _BATCH = 100
@@ -31,10 +31,33 @@ class Resampling:
     seed: int
 
 
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """The replicates' estimates, a row each. The states are those after the actual returns."""
+
+    ensemble: Ensemble
+    parameters: np.ndarray
+    persistence: np.ndarray
+
+    def usable(self, replicates: int) -> "Refits":
+        """Keep the rows that stay finite on the actual returns, and refuse if hardly any do."""
+        ensemble = self.ensemble
+        kept = np.isfinite(ensemble.loglik)
+        if kept.any():
+            # A finite log variance can still overflow on the next day.
+            kept &= np.isfinite(ensemble.next_day()["variance"][:, 0])
+        if kept.sum() < 2:
+            raise DataError(
+                f"Only {kept.sum()} of {replicates} refits gave a usable estimate. Check the fit's "
+                "warnings, or try a smaller model."
+            )
+        return Refits(ensemble[kept], self.parameters[kept], self.persistence[kept])
+
+
 def refit_all(
     plan: Resampling, checkpoint: str | os.PathLike[str] | None = None, **workers: Any
-) -> dict[str, np.ndarray]:
-    """Give the ``coefficients``, ``parameters`` and ``persistence`` of each converged refit."""
+) -> Refits:
+    """Give each refit that converged, and is usable on the actual returns."""
     from bayesgarch.core.checkpoint import fingerprint
     from bayesgarch.core.tasks import run_tasks
 
@@ -51,21 +74,26 @@ def refit_all(
         fingerprint=run,
         **workers,
     )
-    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+    ensemble = Ensemble.of(plan.sample, found["coefficients"])
+    return Refits(ensemble, found["parameters"], found["persistence"]).usable(plan.replicates)
 
 
-def _refit_batch(plan: Resampling, pool: np.ndarray | None, first: int) -> dict[str, np.ndarray]:
+def _refit_batch(plan: Resampling, pool: Noise | None, first: int) -> dict[str, np.ndarray]:
     rng = np.random.default_rng(np.random.SeedSequence(plan.seed, spawn_key=[first]))
     count = min(_BATCH, plan.replicates - first)
     sample, size, start = plan.sample, plan.sample.estimation_size, plan.estimate.position
     assert start is not None
-    if plan.block_size is None:
-        assert pool is not None
-        series = _simulated(plan, rng.choice(pool, (count, size)))
-        found = [_refit(sample, returns, np.arange(size), start) for returns in series]
+    if pool is not None:
+        days = rng.integers(size, size=(count, size))
+        noise = completed(sample.spec, {name: one[days] for name, one in pool.items()}, rng)
+        paths = Ensemble.of(sample, plan.estimate.coefficients, 0).replicate(noise).observations
+        data = sample.data[:size]
+        series = (data.with_observations({n: v[i] for n, v in paths.items()}) for i in range(count))
     else:
-        resamples = (moving_blocks(size, plan.block_size, rng) for _ in range(count))
-        found = [_refit(sample, sample.columns[0, rows], rows, start) for rows in resamples]
+        assert plan.block_size is not None
+        series = (sample.data[moving_blocks(size, plan.block_size, rng)] for _ in range(count))
+    found = [_refit(sample, one, start) for one in series]
     kept, names = [one for one in found if one is not None], sample.spec.names
     return {
         "coefficients": np.reshape([m.coefficients for m in kept], (-1, len(names.coefficients))),
@@ -80,7 +108,7 @@ def moving_blocks(size: int, block_size: int, rng: np.random.Generator) -> np.nd
     return (starts[:, None] + np.arange(block_size)).ravel()[:size]
 
 
-def _residual_pool(plan: Resampling) -> np.ndarray:
+def _residual_pool(plan: Resampling) -> Noise:
     """Give the standardised residuals, centred where the likelihood would put their centre.
 
     That is their mean under normal innovations. Under heavy tails, skewed residuals with mean 0
@@ -88,36 +116,22 @@ def _residual_pool(plan: Resampling) -> np.ndarray:
     """
     from scipy.optimize import minimize_scalar
 
-    sample, p, size = plan.sample, plan.estimate.coefficients, plan.sample.estimation_size
-    filtered = kernel_for(sample.spec).filter(p, sample, detail=1, stop=size)
-    residuals = (sample.columns[0, :size] - filtered.mean[0]) / np.sqrt(filtered.variance[0])
-    law = sample.spec.innovations
-    shape = law._free_shape(dict(zip(sample.spec.names.coefficients, p, strict=True)))
-    centre = minimize_scalar(lambda c: -law.logpdf(residuals - c, **shape).sum(), bounds=(-1, 1))
-    return residuals - centre.x
+    fitted, size = Ensemble.of(plan.sample, plan.estimate.coefficients), plan.sample.estimation_size
+    pool = {name: values[0, :size] for name, values in fitted.residuals().items()}
+    law, residuals = fitted.law, pool.pop(INNOVATION)
+    centre = minimize_scalar(lambda c: -law.logpdf(residuals - c).sum(), bounds=(-1, 1))
+    return {INNOVATION: residuals - centre.x} | {n: one - one.mean() for n, one in pool.items()}
 
 
-def _simulated(plan: Resampling, innovations: np.ndarray) -> np.ndarray:
-    """Run the fitted model from its own start, a series to a row."""
-    sample, p = plan.sample, plan.estimate.coefficients
-    kernel, columns = kernel_for(sample.spec), sample.columns[:, : sample.estimation_size]
-    start = kernel.filter(p, sample, stop=0).state
-    return kernel.simulate(p, sample.constants, start, columns, innovations).returns
-
-
-def _refit(sample: Sample, returns: np.ndarray, rows: np.ndarray, start: np.ndarray) -> Any:
+def _refit(sample: Sample, data: Data, start: np.ndarray) -> Mapped | None:
     """Give what one series' estimate means, or None if there is no estimate."""
-    regressors = None if sample.regressors is None else sample.regressors.iloc[rows]
-    if not np.isfinite(returns).all():
+    if not np.isfinite(data.returns.to_numpy()).all():
         return None
     try:
-        replicate = Sample.of(sample.spec, pd.Series(returns, copy=False), regressors)
+        replicate = sample.replicate(data)
     except DataError:
         return None
-    # In the original's units, `start` is the original estimate. Only the recursion starts anew.
-    own = np.array(sample.spec.names.constants) == "start_variance"
-    replicate = replace(replicate, constants=np.where(own, replicate.constants, sample.constants))
-    surface = Surface(replicate)
-    peak = nearest_peak(surface, start)
+    likelihood = Likelihood(replicate)
+    peak = nearest_peak(likelihood, start)
     converged = peak.loglik > -np.inf and peak.gain < FLAT
-    return surface.space.mapped(peak.x, replicate) if converged else None
+    return likelihood.space.mapped(peak.x, replicate) if converged else None

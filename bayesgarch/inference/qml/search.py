@@ -1,103 +1,126 @@
 """Finding the highest of the likelihood's maxima."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
-from bayesgarch.components.specification import Specification
-from bayesgarch.inference.qml.space import Mapped, Peak, Surface
+from bayesgarch.engine.kernel import kernel_for
+from bayesgarch.inference.qml.space import Likelihood, Peak
 
 # A gain below this marks a stationary point.
 FLAT = 1e-4
 _QUICK_STARTS = 3
 _SAME_PEAK = 1e-3
 _SLIGHT = 0.25
+# The 0.1% point of χ² with five degrees of freedom, one for each lag of the squares.
+_LAGS, _CLUSTERING = 5, 20.5
 
 
-def highest_peak(surface: Surface) -> Peak:
+def highest_peak(likelihood: Likelihood) -> Peak:
     """Climb from a few starts, and from many more wherever several maxima are likely."""
-    starts = surface.space.starts
-    peaks = [surface.ascend(start, tolerance=1e-7) for start in starts[:_QUICK_STARTS]]
+    starts = likelihood.space.starts
+    peaks = [likelihood.ascend(start, tolerance=1e-7) for start in starts[:_QUICK_STARTS]]
     best = _highest(peaks)
-    forgone = 0.0
-    if best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK or _is_tricky(surface, best):
-        peaks += [surface.ascend(start, tolerance=1e-6) for start in starts[_QUICK_STARTS:]]
-        best = _highest([*peaks, *_through_nested_models(surface, _highest(peaks))])
-        best = _out_of_corners(surface, best)
-        if (usual := _instead_of_drift(surface, best, peaks)) is not None:
-            best, forgone = usual, best.loglik - usual.loglik
+    passed_over: dict[str, Any] = {}
+    if best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK or _is_tricky(
+        likelihood, best
+    ):
+        peaks += [likelihood.ascend(start, tolerance=1e-6) for start in starts[_QUICK_STARTS:]]
+        best = _highest([*peaks, *_through_nested_models(likelihood, _highest(peaks))])
+        best = _out_of_corners(likelihood, best)
+        if (other := _instead_of_drift(likelihood, best, peaks)) is not None:
+            passed_over = {"drift_gain": best.loglik - other.loglik}
+            best, passed_over["drift_refuted"] = other, _leaves_clustering(likelihood, best)
     if best.loglik == -np.inf:
         return best
-    return _over_kinks(surface, surface.ascend(best.x, tolerance=1e-10))._replace(forgone=forgone)
+    return _over_kinks(likelihood, likelihood.ascend(best.x, tolerance=1e-10))._replace(
+        **passed_over
+    )
 
 
-def nearest_peak(surface: Surface, start: np.ndarray) -> Peak:
+def nearest_peak(likelihood: Likelihood, start: np.ndarray) -> Peak:
     """Climb from a start known to be good, and search properly only if that fails."""
-    peak = surface.ascend(start, tolerance=1e-7)
+    peak = likelihood.ascend(start, tolerance=1e-7)
     if peak.loglik > -np.inf:
-        peak = _over_kinks(surface, _out_of_corners(surface, peak))
-    return peak if peak.gain < FLAT else _highest([peak, highest_peak(surface)])
+        peak = _over_kinks(likelihood, _out_of_corners(likelihood, peak))
+    return peak if peak.gain < FLAT else _highest([peak, highest_peak(likelihood)])
 
 
-def roughness(surface: Surface, x: np.ndarray) -> float:
+def roughness(likelihood: Likelihood, x: np.ndarray) -> float:
     """Give the lowest power of |ε| in the likelihood, or 2 if no coordinate moves ε."""
-    spec = surface.sample.spec
-    if not surface.space.of_mean.any():
+    spec = likelihood.sample.spec
+    if not likelihood.space.of_mean.any():
         return 2.0
-    coefficients = surface.space.mapped(x, surface.sample).coefficients
-    p = dict(zip(spec.names.coefficients, coefficients.tolist(), strict=True))
-    return min(spec.variance._roughness(p), spec.innovations._roughness(p))
+    p = likelihood.space.mapped(x, likelihood.sample).named(spec)
+    return min(spec.variance.roughness(p), spec.innovations.roughness(p))
 
 
-def lacks_arch_effect(spec: Specification, mapped: Mapped) -> bool:
-    """Tell whether no shock moves the variance."""
-    named = zip(spec.names.coefficients, mapped.coefficients, strict=True)
-    slopes = [value for name, value in named if name.startswith(("alpha", "gamma["))]
-    return bool(slopes) and not any(slopes) and not spec.variance.regressors
+def _drifts(likelihood: Likelihood, peak: Peak) -> bool:
+    spec = likelihood.sample.spec
+    return spec.variance.ignores_shocks(
+        likelihood.space.mapped(peak.x, likelihood.sample).named(spec)
+    )
 
 
-def _instead_of_drift(surface: Surface, best: Peak, peaks: list[Peak]) -> Peak | None:
-    """Give the maximum that nearly all starts reach, if only a slight artefact beats it.
+def _instead_of_drift(likelihood: Likelihood, best: Peak, peaks: list[Peak]) -> Peak | None:
+    """Give a maximum with an ARCH effect, where a higher one without is an artefact of the start.
 
-    With α = 0 and β near 1, the variance is a trend from its start value that can fit by chance.
+    With α = 0 and β near 1, the variance is a trend from its start value. That fits by chance, or
+    because the start was taken in turmoil. It is passed over if its residuals still cluster, or if
+    it gains only slightly on a maximum that nearly all starts reach.
     """
-    ranked = sorted(peaks, key=lambda peak: peak.loglik)
-    usual = ranked[len(ranked) // 2]
-    agreeing = sum(abs(peak.loglik - usual.loglik) < _SAME_PEAK for peak in peaks)
-    if agreeing < 0.8 * len(peaks) or not _SAME_PEAK < best.loglik - usual.loglik < _SLIGHT:
+    if best.loglik == -np.inf or not _drifts(likelihood, best):
         return None
-    lacking = [
-        lacks_arch_effect(surface.sample.spec, surface.space.mapped(peak.x, surface.sample))
-        for peak in (best, usual)
-    ]
-    return usual if lacking == [True, False] else None
+    responsive = [peak for peak in peaks if peak.gain < FLAT and not _drifts(likelihood, peak)]
+    if responsive and _leaves_clustering(likelihood, best):
+        return _highest(responsive)
+    usual = sorted(peaks, key=lambda peak: peak.loglik)[len(peaks) // 2]
+    agreeing = sum(abs(peak.loglik - usual.loglik) < _SAME_PEAK for peak in peaks)
+    slight = _SAME_PEAK < best.loglik - usual.loglik < _SLIGHT
+    return (
+        usual
+        if slight and agreeing >= 0.8 * len(peaks) and not _drifts(likelihood, usual)
+        else None
+    )
+
+
+def _leaves_clustering(likelihood: Likelihood, peak: Peak) -> bool:
+    """Tell whether the squared residuals are positively autocorrelated, beyond doubt."""
+    sample = likelihood.sample
+    p = likelihood.space.mapped(peak.x, sample).coefficients
+    path = kernel_for(sample.spec).filter(p, sample, detail=1)
+    squares = (sample.values - path.mean[0]) ** 2 / path.variance[0]
+    squares -= squares.mean()
+    products = np.array([squares[lag:] @ squares[:-lag] for lag in range(1, _LAGS + 1)])
+    return (
+        len(squares) * np.sum(np.maximum(products, 0) ** 2) > _CLUSTERING * (squares @ squares) ** 2
+    )
 
 
 def _highest(peaks: Iterable[Peak]) -> Peak:
     return max(peaks, key=lambda peak: peak.loglik)
 
 
-def _is_tricky(surface: Surface, best: Peak) -> bool:
+def _is_tricky(likelihood: Likelihood, best: Peak) -> bool:
     """Tell whether agreeing starts prove little: few days, outliers, weak ARCH or many lags."""
     if best.loglik == -np.inf:
         return True
-    returns, constants = surface.sample.columns[0], surface.sample.named_constants
+    returns, constants = likelihood.sample.values, likelihood.sample.named_constants
     largest = np.abs(returns - constants["centre"]).max() / constants["scale"]
-    at = dict(zip(surface.space.names, best.x, strict=True))
+    at = zip(likelihood.space.coordinates, best.x, strict=True)
     return bool(
         len(returns) < 750
         or largest**2 > 0.1 * len(returns)
-        or any("lag_share" in name or name.startswith(("ma[", "trend")) for name in at)
-        or len(at) > 9
-        or at.get("arch_share", 1) < 0.02
-        or at.get("persistence", 1) < 0.8
-        or (best.gain > FLAT and roughness(surface, best.x) > 1)
+        or len(best.x) > 9
+        or not all(c.trusted and c.trusted[0] <= x <= c.trusted[1] for c, x in at)
+        or (best.gain > FLAT and roughness(likelihood, best.x) > 1)
     )
 
 
-def _through_nested_models(surface: Surface, best: Peak) -> Iterator[Peak]:
+def _through_nested_models(likelihood: Likelihood, best: Peak) -> Iterator[Peak]:
     """Fit each smaller model and climb on from it, so that none of them can end higher."""
-    space = surface.space
+    space = likelihood.space
     single = [{i: value} for i, c in enumerate(space.coordinates) for value in c.nested]
     together = {i: c.nested[0] for i, c in enumerate(space.coordinates) if c.nested}
     for restriction in [*single, together]:
@@ -105,61 +128,61 @@ def _through_nested_models(surface: Surface, best: Peak) -> Iterator[Peak]:
             for i, value in restriction.items():
                 start[i] = np.clip(space.on_scale(i, value), space.lower[i], space.upper[i])
             held = np.isin(np.arange(len(start)), list(restriction))
-            yield surface.ascend(surface.ascend(start, held, 1e-6).x, tolerance=1e-6)
+            yield likelihood.ascend(likelihood.ascend(start, held, 1e-6).x, tolerance=1e-6)
 
 
-def _out_of_corners(surface: Surface, best: Peak) -> Peak:
+def _out_of_corners(likelihood: Likelihood, best: Peak) -> Peak:
     """Leave false maxima on the boundary.
 
     A share of a total that is zero has no effect, but it decides whether raising that total pays.
     """
-    space = surface.space
+    space = likelihood.space
     for _ in range(5):
-        slopes = space.mapped(best.x, surface.sample).coefficient_slopes
+        slopes = space.mapped(best.x, likelihood.sample).coefficient_slopes
         idle = ~slopes.any(axis=0) & np.isfinite(space.upper - space.lower)
         tries = [best]
         for i in np.flatnonzero(idle):
             for bound in (space.lower[i], space.upper[i]):
                 start = best.x.copy()
                 start[i] = bound
-                tries.append(surface.ascend(start))
+                tries.append(likelihood.ascend(start))
         if _highest(tries).loglik < best.loglik + 1e-7:
             break
         best = _highest(tries)
     return best
 
 
-def _over_kinks(surface: Surface, best: Peak) -> Peak:
+def _over_kinks(likelihood: Likelihood, best: Peak) -> Peak:
     """Finish where |ε| puts a kink or a cusp at each zero residual, and no gradient vanishes.
 
     The mean is moved by trial and the rest by ascent, until neither gains.
     """
-    power = roughness(surface, best.x)
+    power = roughness(likelihood, best.x)
     if power >= 1.5 or (power >= 1 and best.gain < FLAT):
         return best
-    of_mean = surface.space.of_mean
+    of_mean = likelihood.space.of_mean
     for _ in range(10):
-        best = surface.ascend(best.x, of_mean, 1e-9)
+        best = likelihood.ascend(best.x, of_mean, 1e-9)
         loglik, x = max(
-            ((surface.evaluate(x)[0], x) for x in _other_means(surface, best.x, power < 1)),
+            ((likelihood.evaluate(x)[0], x) for x in _other_means(likelihood, best.x, power < 1)),
             key=lambda pair: pair[0],
         )
         if loglik < best.loglik + 1e-5:
             return best
-        best = surface.ascend(x, tolerance=1e-7)
+        best = likelihood.ascend(x, tolerance=1e-7)
     return best
 
 
-def _other_means(surface: Surface, x: np.ndarray, cusps: bool) -> Iterator[np.ndarray]:
-    space, sample = surface.space, surface.sample
+def _other_means(likelihood: Likelihood, x: np.ndarray, cusps: bool) -> Iterator[np.ndarray]:
+    space, sample = likelihood.space, likelihood.sample
     error = len(sample) ** -0.5
     sizes = np.linspace(0.05, 2, 40) if cusps else np.array([])
     sizes = error * np.concatenate([sizes, [1e-3, 1e-2, 0.1]])
     for i in np.flatnonzero(space.of_mean):
         values = x[i] + np.concatenate([sizes, -sizes])
-        if cusps and space.names[i] == "mu":
+        if cusps and space.names[i] == sample.spec.mean.intercept:
             constants = sample.named_constants
-            returns = np.unique((sample.columns[0] - constants["centre"]) / constants["scale"])
+            returns = np.unique((sample.values - constants["centre"]) / constants["scale"])
             values = np.concatenate([values, returns[np.argsort(np.abs(returns - x[i]))[:100]]])
         for value in np.clip(values, space.lower[i], space.upper[i]):
             moved = x.copy()

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
-from bayesgarch.engine.kernel import address
+from bayesgarch.engine.kernel import address, kernel_for
 from bayesgarch.engine.objective import Objective, density_function
 from bayesgarch.inference.qml.ascent import ascent_function
 
@@ -34,6 +34,10 @@ class Mapped(NamedTuple):
     coefficient_slopes: np.ndarray
     parameter_slopes: np.ndarray
 
+    def named(self, spec: Specification) -> dict[str, float]:
+        """Give the coefficients by name."""
+        return dict(zip(spec.names.coefficients, self.coefficients.tolist(), strict=True))
+
 
 class Space:
     """A specification's unit-free coordinates, each on its search scale."""
@@ -44,7 +48,7 @@ class Space:
         self.lower, self.upper = (
             self.position([c.bounds[i] for c in self.coordinates]) for i in (0, 1)
         )
-        self.of_mean = np.arange(len(self.names)) < len(spec.mean._coordinates())
+        self.of_mean = np.isin(self.names, [c.name for c in spec.mean.coordinates()])
         self.starts = self._starts()
 
         x = [pt.dscalar() for _ in self.coordinates]
@@ -78,24 +82,14 @@ class Space:
         unit[0] = np.where(np.arange(size) % 2, 0.25, 0.75)
         unit[1] = 1 - unit[0]
         starts = low + unit * (high - low)
-        if "persistence" in self.names:
-            # Optima crowd toward φ = 1, and ω = 1 − φ puts a start at the sample variance.
-            j = self.names.index("persistence")
-            gap = (1 - low[j]) * ((1 - high[j]) / (1 - low[j])) ** unit[:, j]
-            starts[:, j] = 1 - gap
-            for i, coordinate in enumerate(self.coordinates):
-                if coordinate.search == "log":
-                    starts[:, i] = np.log(gap) - 2 * unit[:, i] ** 2
-        usual = self.position([c.initial for c in self.coordinates])
-        # A slow variance that shocks barely move is a common second maximum, with a narrow basin.
-        slow = [
-            {"persistence": 1 - gap, "arch_share": gap / 3, "omega": gap} for gap in (0.01, 0.003)
-        ]
-        corners = [
+        family, uniform = self.spec.variance, dict(zip(self.names, unit.T, strict=True))
+        for name, values in family.spread_starts(self.coordinates, uniform).items():
+            starts[:, self.names.index(name)] = values
+        usual, *extra = (
             self.position([values.get(c.name, c.initial) for c in self.coordinates])
-            for values in slow * ("arch_share" in self.names)
-        ]
-        return np.clip(np.vstack([usual, starts, *corners]), self.lower, self.upper)
+            for values in [{}, *family.extra_starts(self.coordinates)]
+        )
+        return np.clip(np.vstack([usual, starts, *extra]), self.lower, self.upper)
 
     def mapped(self, x: np.ndarray, sample: Sample) -> Mapped:
         """Give the coefficients and parameters at a position."""
@@ -122,10 +116,12 @@ class Peak(NamedTuple):
     gain: float
     x: np.ndarray
     # How much higher a maximum without any ARCH effect was, where one was passed over.
-    forgone: float = 0.0
+    drift_gain: float = 0.0
+    # Whether that was because its residuals still showed ARCH effects.
+    drift_refuted: bool = False
 
 
-class Surface:
+class Likelihood:
     """The log-likelihood of one sample over a space."""
 
     def __init__(self, sample: Sample) -> None:
@@ -152,3 +148,9 @@ class Surface:
         ascent_function().call(job, address(x), address(lower), address(upper), trace, out)
         self.space.objective.likelihood.check()
         return Peak(float(self._out[0]), float(self._out[1]), x)
+
+
+def daily_scores(sample: Sample, mapped: Mapped) -> np.ndarray:
+    """Give the (coordinate, day) derivatives of each day's log density."""
+    filtered = kernel_for(sample.spec).filter(mapped.coefficients, sample, detail=2)
+    return mapped.coefficient_slopes.T @ filtered.scores[0]

@@ -1,12 +1,17 @@
 """Saying what is on a boundary, unidentified or untrustworthy in a QML estimate."""
 
+from itertools import compress
+
 import numpy as np
 
+from bayesgarch.components.base import Coordinate
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.variance import EGARCH
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.inference.qml.search import FLAT, lacks_arch_effect
-from bayesgarch.inference.qml.space import Mapped, Peak, Space, Surface
+from bayesgarch.inference.qml.search import FLAT
+from bayesgarch.inference.qml.space import Likelihood, Mapped, Peak, Space, daily_scores
+
+# The score statistic of a one-sided test at 2.5%.
+_CLEARLY = 3.84
 
 
 def boundary_names(space: Space, x: np.ndarray, mapped: Mapped) -> tuple[str, ...]:
@@ -14,6 +19,11 @@ def boundary_names(space: Space, x: np.ndarray, mapped: Mapped) -> tuple[str, ..
     on_bound = dict(zip(space.names, (x <= space.lower) | (x >= space.upper), strict=True))
     if not any(on_bound.values()):
         return ()
+    if any(
+        c.limits_persistence and top
+        for c, top in zip(space.coordinates, x >= space.upper, strict=True)
+    ):
+        on_bound["persistence"] = True
     return tuple(
         name
         for name in dict.fromkeys([*space.spec.names.parameters, *mapped.slacks, "persistence"])
@@ -22,7 +32,7 @@ def boundary_names(space: Space, x: np.ndarray, mapped: Mapped) -> tuple[str, ..
 
 
 def judge(
-    surface: Surface,
+    likelihood: Likelihood,
     peak: Peak,
     mapped: Mapped,
     boundary: tuple[str, ...],
@@ -30,8 +40,8 @@ def judge(
     singular: bool,
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Give the warnings, and the notes on what is unusual but sound."""
-    sample, space = surface.sample, surface.space
-    at_top = {name for name, top in zip(space.names, peak.x >= space.upper, strict=True) if top}
+    sample, space = likelihood.sample, likelihood.space
+    variance = sample.spec.variance
     warnings = path_doubts(sample, mapped.coefficients)
     notes: list[str] = []
     if peak.gain >= FLAT:
@@ -39,12 +49,21 @@ def judge(
             "The optimiser did not converge: the likelihood still has a slope where it stopped. "
             "Check the data for outliers, or try a smaller model or heavier-tailed innovations."
         )
-    if peak.forgone:
+    if peak.drift_refuted:
+        notes.append(
+            "A variance that ignores shocks and only drifts from its start has a log-likelihood "
+            f"{peak.drift_gain:.2g} higher. It was passed over: its residuals still show ARCH "
+            "effects, so it only exploits an unusual start. Try start='sample'."
+        )
+    elif peak.drift_gain:
         warnings.append(
             "The ARCH effect is weak: a variance that ignores shocks and only drifts from its "
-            f"start has a log-likelihood {peak.forgone:.2g} higher. That maximum was passed over."
+            f"start has a log-likelihood {peak.drift_gain:.2g} higher. That maximum was passed "
+            "over."
         )
-    if lacks_arch_effect(sample.spec, mapped):
+    drifting = variance.ignores_shocks(mapped.named(sample.spec))
+    at_one = any(c.limits_persistence for c in _at(space, peak.x >= space.upper))
+    if drifting:
         reason = "No ARCH effect: alpha is 0, so the variance does not respond to shocks"
         if any(name.startswith("beta[") for name in sample.spec.names.parameters):
             warnings.append(
@@ -54,21 +73,18 @@ def judge(
             )
         else:
             notes.append(f"{reason}.")
-    elif "persistence" in at_top:
-        warnings.append(
-            "The persistence reached 1, the limit of a stationary model. Try "
-            "persistence='integrated' or 'free', and look for a break in the variance."
-        )
-    elif singular:
+    elif singular and not at_one:
         warnings.append(
             "The likelihood is flat or not concave in some direction at the estimate, so some "
             "parameters are not identified and lack standard errors. Fix one, or drop a lag."
         )
-    if isinstance(variance := sample.spec.variance, EGARCH) and variance._size_name in boundary:
-        warnings.append(
-            "EGARCH's size effect is held at 0. The likelihood is higher below that, but there the "
-            "filter is seldom invertible. Use more data, or a family such as GJR."
-        )
+    reached = [c.doubts[0] for c in _at(space, peak.x <= space.lower)]
+    reached += [
+        c.doubts[1]
+        for c in _at(space, peak.x >= space.upper)
+        if not (c.limits_persistence and drifting)
+    ]
+    warnings += [doubt for doubt in reached if doubt] + _pulled_below(likelihood, peak.x, mapped)
     if roughness < 1:
         cusps = (
             f"Shocks enter with the power {roughness:.2g}, below 1, so the likelihood has a cusp "
@@ -82,22 +98,29 @@ def judge(
                 cusps + "It has many local maxima, and the mean and its standard error are "
                 "unreliable. Fix delta (or a GED's nu) at a higher value, or use a Zero mean."
             )
-    if "nu" in boundary and "nu" not in at_top:
-        warnings.append(
-            "nu reached its lower limit: the tails are too heavy for the moments that the model "
-            "needs, so the level of the variance is arbitrary. Look for outliers or many zeros."
-        )
-    warnings += [
-        f"{name} reached the end of its search range, so the data do not determine it. Fix it."
-        for name in ("delta", "skew", "theta")
-        if name in boundary
-    ]
     if boundary:
         notes.append(
             f"On a boundary: {', '.join(boundary)}. Ordinary standard errors do not apply there; "
             "the others hold those values fixed."
         )
     return tuple(warnings), tuple(notes)
+
+
+def _at(space: Space, mask: np.ndarray) -> list[Coordinate]:
+    return list(compress(space.coordinates, mask))
+
+
+def _pulled_below(likelihood: Likelihood, x: np.ndarray, mapped: Mapped) -> list[str]:
+    """Give the doubt of each coordinate on its lower bound that a score test would take lower."""
+    space, doubts = likelihood.space, []
+    inside = (space.lower < x) & (x < space.upper)
+    for i in np.flatnonzero(x <= space.lower):
+        if doubt := space.coordinates[i].doubt_below:
+            scores = daily_scores(likelihood.sample, mapped)[inside | (np.arange(len(x)) == i)].T
+            scores = np.nan_to_num(scores / np.linalg.norm(scores, axis=0).clip(1e-300))
+            if np.sum(scores @ np.linalg.lstsq(scores, np.ones(len(scores)))[0]) > _CLEARLY:
+                doubts.append(doubt)
+    return doubts
 
 
 def path_doubts(sample: Sample, coefficients: np.ndarray) -> list[str]:
@@ -110,21 +133,23 @@ def path_doubts(sample: Sample, coefficients: np.ndarray) -> list[str]:
             f"The fitted variance collapses to {lowest:.0e} of the sample variance, and the "
             "likelihood is degenerate there. Look for a run of zero or pegged returns."
         )
-    if sample.spec.variance._may_be_unstable and _amplifies_errors(sample, coefficients):
+    if sample.spec.variance.may_be_unstable and _amplifies_errors(sample, coefficients):
         doubts.append(
             "The filter is not invertible at this estimate: an error in the starting variance "
             "grows instead of fading, the likelihood is erratic, and neither it nor the forecasts "
             "can be trusted. Use more data, or a family such as GJR."
         )
-    return doubts
+    p = dict(zip(sample.spec.names.coefficients, coefficients.tolist(), strict=True))
+    outputs = {name: path[0] for name, path in filtered.outputs.items()}
+    return doubts + sample.spec.variance.doubts(sample.named_constants | p, outputs)
 
 
 def _amplifies_errors(sample: Sample, coefficients: np.ndarray) -> bool:
     """Nudge the state after the first day, and see whether the nudge has grown by the last."""
     kernel, pair = kernel_for(sample.spec), np.tile(coefficients, (2, 1))
     state = kernel.filter(pair, sample, stop=1).state
-    state[1, 0] += 1e-7 * (abs(state[1, 0]) if sample.spec.variance._additive else 1)
+    state[1, 0] += 1e-7 * (abs(state[1, 0]) if sample.spec.variance.additive else 1)
     variance = kernel.filter(pair, sample, detail=1, resume=(1, state)).variance
     with np.errstate(all="ignore"):
         change = np.abs(variance[1] / variance[0] - 1)
-    return not change[-1] < change[0]
+    return change[0] != 0 and not change[-1] < change[0]

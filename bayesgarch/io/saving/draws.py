@@ -8,22 +8,22 @@ import xarray as xr
 
 from bayesgarch import __version__
 from bayesgarch.core.errors import warn
-from bayesgarch.inference.bayes.chains import Chains, Settings
+from bayesgarch.inference.bayes.chains import Chains, SamplerRun, Settings
 from bayesgarch.io.saving.files import Contents, WrongEquationError
 
 DRAW_DIMS = ("chain", "draw")
 _SAMPLER = ("draws", "tune", "chains", "target_accept", "engine")
 
 
-def sampler_facts(fit: Any) -> dict[str, Any]:
+def sampler_facts(run: SamplerRun) -> dict[str, Any]:
     """Give a posterior's seed, settings and warnings."""
-    settings = fit._chains.settings
+    settings = run.chains.settings
     return {
         "seed": settings.seed,
         "sampler": {name: getattr(settings, name) for name in _SAMPLER},
-        "warnings": fit.warnings,
+        "warnings": run.warnings,
         # The other warnings follow from the draws.
-        "doubts": fit._doubts,
+        "doubts": run.doubts,
     }
 
 

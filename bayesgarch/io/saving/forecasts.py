@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.forecast import Forecast, Futures
 from bayesgarch.io.saving.files import Contents
 from bayesgarch.io.saving.labels import pack_label, pack_table, unpack_label, unpack_table
 
@@ -23,9 +23,9 @@ def pack_forecast(forecast: Forecast) -> Contents:
     facts = {name: getattr(forecast, name) for name in ("method", "seed", "warnings", "notes")}
     facts["specification"] = forecast.specification
     facts["origin"] = pack_label(forecast.origin)
-    facts["infinite_variance"] = forecast._infinite_variance
-    paths = {name: (_DIMS, getattr(forecast, f"_{name}")) for name in _PATHS}
-    coords = {"draw": np.arange(forecast.draws), "horizon": forecast._steps.to_numpy()}
+    facts["infinite_variance"] = forecast.futures.infinite_variance
+    paths = {name: (_DIMS, getattr(forecast.futures, name)) for name in _PATHS}
+    coords = {"draw": np.arange(forecast.draws), "horizon": np.arange(1, forecast.horizon + 1)}
     return Contents(facts, {"forecast": xr.Dataset(paths, coords)})
 
 
@@ -33,17 +33,10 @@ def unpack_forecast(contents: Contents) -> Forecast:
     """Undo `pack_forecast`."""
     facts, group = contents.facts, contents.groups["forecast"].transpose(*_DIMS)
     returns, variance, mean = (group[name].to_numpy() for name in _PATHS)
+    futures = Futures(returns, variance, mean, facts["infinite_variance"])
+    remarks = tuple(facts["warnings"]), tuple(facts["notes"]), facts.get("specification")
     return Forecast(
-        method=facts["method"],
-        origin=unpack_label(facts["origin"]),
-        seed=facts["seed"],
-        _returns=returns,
-        _variance=variance,
-        _mean=mean,
-        warnings=tuple(facts["warnings"]),
-        _infinite_variance=facts["infinite_variance"],
-        notes=tuple(facts["notes"]),
-        specification=facts.get("specification"),
+        facts["method"], unpack_label(facts["origin"]), facts["seed"], futures, *remarks
     )
 
 
@@ -51,7 +44,10 @@ def pack_backtest(test: "Backtest") -> Contents:
     """Lay out a backtest."""
     return Contents(
         {name: getattr(test, name) for name in (*_SETTINGS, *_LISTS, "specifications")},
-        {"forecasts": pack_table(test._forecasts), "failures": pack_table(test._failures)},
+        {
+            "forecasts": pack_table(test.forecasts.drop(columns="protocol")),
+            "failures": pack_table(test.failures),
+        },
     )
 
 

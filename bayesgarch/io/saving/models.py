@@ -1,6 +1,6 @@
 """A `Model` in a file, with the priors that were in force and the data that it was fitted to."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,44 +8,19 @@ import pandas as pd
 import xarray as xr
 
 from bayesgarch.components.base import Coordinate
+from bayesgarch.components.own import OwnPart
 from bayesgarch.components.prior import Prior, prior_for
-from bayesgarch.components.sample import Sample
-from bayesgarch.components.specification import Specification
+from bayesgarch.components.sample import Data, Sample
 from bayesgarch.components.variance import GARCH, Variance
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.io.saving.files import Contents, WrongEquationError
 from bayesgarch.io.saving.labels import pack_index, pack_returns, unpack_index, unpack_returns
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.model_files import FAMILIES, from_table, to_table
+from bayesgarch.parametric.saved_model import with_default_priors
 
-type _Defaults = tuple[tuple[str, Prior], ...]
-
-
-@dataclass(frozen=True)
-class _SavedSpecification(Specification):
-    defaults: _Defaults = ()
-
-    @property
-    def coordinates(self) -> tuple[Coordinate, ...]:
-        saved = dict(self.defaults)
-        return tuple(replace(c, prior=saved.get(c.name, c.prior)) for c in super().coordinates)
-
-
-@dataclass(frozen=True)
-class SavedModel(Model):
-    """A model that keeps the default priors of the release that sampled it.
-
-    They cannot pass as a user's priors, which are in the units of the returns.
-    """
-
-    defaults: _Defaults = field(default=())
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        spec = _SavedSpecification(
-            self.variance, self.mean, self.innovations, self.start, self.defaults
-        )
-        object.__setattr__(self, "_spec", spec)
+# The group and the variable that hold each further table of the data, and its columns' dimension.
+_TABLES = {("constant_data", "regressors"): "regressor", ("other_series", "observed"): "series"}
 
 
 def unit_free_form(coordinate: Coordinate) -> str:
@@ -64,13 +39,13 @@ def pack_model(model: Model, sample: Sample) -> Contents:
         del table["variance"]
         facts["own_equation"] = repr(model.variance)
     groups = {"observed_data": pack_returns(sample.returns)}
-    if sample.regressors is not None:
-        coords = {
-            "time": groups["observed_data"]["time"].variable,
-            "regressor": pack_index(sample.regressors.columns, "regressor"),
-        }
-        values = (("time", "regressor"), sample.regressors.to_numpy())
-        groups["constant_data"] = xr.Dataset({"regressors": values}, coords)
+    for (group, name), dim in _TABLES.items():
+        if (columns := getattr(sample.data, name)) is not None:
+            coords = {
+                "time": groups["observed_data"]["time"].variable,
+                dim: pack_index(columns.columns, dim),
+            }
+            groups[group] = xr.Dataset({name: (("time", dim), columns.to_numpy())}, coords)
     return Contents(facts, groups)
 
 
@@ -89,7 +64,7 @@ def _require_ready_parts(model: Model, table: dict[str, Any]) -> None:
 
 def _priors(model: Model) -> dict[str, Any]:
     entries = {}
-    for c in model._spec.coordinates:
+    for c in model.specification.coordinates:
         given = prior_for(model.priors, c.name)
         prior = given or c.prior
         entries[c.name] = {
@@ -105,14 +80,15 @@ def unpack_model(contents: Contents, variance: Any) -> Model:
     table = contents.facts["model"]
     if variance is None:
         return from_table(table)
-    rest = from_table(table | {"priors": {}})
+    rest = from_table({name: table[name] for name in ("mean", "innovations")})
     priors = {name: Prior(**entry) for name, entry in table["priors"].items()}
     wanted = f"Pass the equation that was fitted, {contents.facts['own_equation']}."
-    if not isinstance(variance, Variance):
+    if not isinstance(variance, Variance | OwnPart):
         raise WrongEquationError(f"variance must be an instance, not {variance!r}. {wanted}")
     try:
-        model = replace(rest, variance=variance)
-        names = list(model._spec.names.coordinates)
+        options = {n: table[n] for n in ("start", "fixed", "target_variance") if n in table}
+        model = replace(rest, variance=variance, **options)
+        names = list(model.specification.names.coordinates)
     except Exception as error:
         raise WrongEquationError(f"This equation does not work: {error} {wanted}") from error
     if set(names) != set(saved := list(contents.facts["priors"])):
@@ -136,18 +112,16 @@ def with_saved_priors(model: Model, contents: Contents) -> tuple[Model, tuple[st
             changed.append((name, prior))
     warn(*doubts)
     if changed:
-        parts = model.variance, model.mean, model.innovations, model.start, model.priors
-        model = SavedModel(*parts, defaults=tuple(changed))
+        model = with_default_priors(model, tuple(changed))
     return model, tuple(doubts)
 
 
 def unpack_sample(contents: Contents, model: Model, size: int | None = None) -> Sample:
     """Lay out the stored data, or its first `size` days."""
-    returns, regressors = unpack_returns(contents.groups["observed_data"]), None
-    if model._spec.regressors:
-        stored = contents.groups["constant_data"]["regressors"].transpose("time", "regressor")
-        table = pd.DataFrame(stored.to_numpy(), returns.index, unpack_index(stored["regressor"]))
-        regressors = table[list(model._spec.regressors)].iloc[:size]
-    return Sample.of(
-        model._spec, returns.iloc[:size], regressors, contents.facts["estimation_size"]
-    )
+    returns, tables = unpack_returns(contents.groups["observed_data"]), {}
+    for (group, name), dim in _TABLES.items():
+        if group in contents.groups:
+            stored = contents.groups[group][name].transpose("time", dim)
+            tables[name] = pd.DataFrame(stored.to_numpy(), returns.index, unpack_index(stored[dim]))
+    spec, data = model.specification, Data(returns, **tables)
+    return Sample.of(spec, data.used_by(spec)[:size], contents.facts["estimation_size"])

@@ -15,8 +15,11 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.inference.bayes.labels import grouped
+from bayesgarch.inference.bayes.posterior import Posterior, Reweighted
 from bayesgarch.inference.bayes.reweighting import Weights
+from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.qml.estimate import Estimate, estimate
+from bayesgarch.inference.qml.refits import Refits
 from bayesgarch.io.saving import models
 from bayesgarch.io.saving.draws import (
     DRAW_DIMS,
@@ -27,7 +30,7 @@ from bayesgarch.io.saving.draws import (
 )
 from bayesgarch.io.saving.files import Contents
 from bayesgarch.parametric.bootstrap import ParameterBootstrap
-from bayesgarch.parametric.posterior import PosteriorFit, Reweighted
+from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
 
 _COVARIANCE_DIMS = ("kind", "parameter", "other_parameter")
@@ -37,9 +40,9 @@ _RESAMPLING = ("method", "replicates", "block_size", "seed")
 def pack_qml(fit: QMLFit) -> Contents:
     """Lay out estimated or given parameters."""
     contents, found, spec = (
-        models.pack_model(fit.model, fit._sample),
-        fit._estimate,
-        fit.model._spec,
+        models.pack_model(fit.model, fit.dataset),
+        fit.estimate,
+        fit.model.specification,
     )
     group = _pack_points(spec, (), found.parameters, found.coefficients, found.persistence)
     if found.covariances:
@@ -67,7 +70,7 @@ def unpack_qml(contents: Contents, variance: Any = None) -> QMLFit:
     facts, group = contents.facts, contents.groups["estimate"]
     model = models.unpack_model(contents, variance)
     sample, covariances = models.unpack_sample(contents, model), {}
-    parameters, coefficients, persistence = _unpack_points(model._spec, group)
+    parameters, coefficients, persistence = _unpack_points(model.specification, group)
     if "covariance" in group:
         names = _labels(model.parameter_names)
         matrices = group["covariance"].sel(parameter=names, other_parameter=names)
@@ -127,7 +130,7 @@ def _search_scales(spec: Specification) -> dict[str, list[str]]:
 
 def _position(contents: Contents, model: Any) -> np.ndarray | None:
     """Give the point from which refits start. If the search space has changed, find it again."""
-    hint, spec = contents.facts.get("search_hint"), model._spec
+    hint, spec = contents.facts.get("search_hint"), model.specification
     if hint and hint["scales"] == _search_scales(spec):
         return np.array([hint["position"][name] for name in spec.names.coordinates], dtype=float)
     sample = models.unpack_sample(contents, model, contents.facts["estimation_size"])
@@ -138,49 +141,45 @@ def pack_bootstrap(result: ParameterBootstrap) -> Contents:
     """Lay out a fit with its replicates."""
     contents = pack_qml(result.fit)
     contents.facts.update({name: getattr(result, name) for name in _RESAMPLING})
-    tables = result._parameters, result._coefficients, result._persistence
-    contents.groups["replicates"] = _pack_points(result._sample.spec, ("replicate",), *tables)
+    refits = result.refits
+    tables = refits.parameters, refits.ensemble.coefficients, refits.persistence
+    contents.groups["replicates"] = _pack_points(result.dataset.spec, ("replicate",), *tables)
     return contents
 
 
 def unpack_bootstrap(contents: Contents, variance: Any = None) -> ParameterBootstrap:
     """Undo `pack_bootstrap`."""
     fit = unpack_qml(contents, variance)
-    parameters, p, persistence = _unpack_points(fit._sample.spec, contents.groups["replicates"])
-    return ParameterBootstrap(
-        fit,
-        **{name: contents.facts[name] for name in _RESAMPLING},
-        _coefficients=p,
-        _parameters=parameters,
-        _persistence=persistence,
-        _last_states=fit._kernel.filter(p, fit._sample).state,
-    )
+    parameters, p, persistence = _unpack_points(fit.dataset.spec, contents.groups["replicates"])
+    method, replicates, block_size, seed = (contents.facts[name] for name in _RESAMPLING)
+    refits = Refits(Ensemble.of(fit.dataset, p), parameters, persistence)
+    return ParameterBootstrap(fit, method, replicates, block_size, seed, refits)
 
 
 def pack_posterior(fit: PosteriorFit) -> Contents:
     """Lay out the draws for ArviZ, and after an update the sampler's own with their weights."""
     from bayesgarch.inference.bayes.idata import draws_dataset, log_priors
 
-    sample, chains = fit._sample, fit._chains
+    sampled, sample, chains = fit.sampled, fit.dataset, fit.sampled.chains
     contents = models.pack_model(fit.model, sample)
-    contents.facts.update(sampler_facts(fit), log_likelihood=_first_logliks(fit).tolist())
+    contents.facts.update(sampler_facts(sampled), log_likelihood=_first_logliks(sampled).tolist())
     contents.groups.update(
-        posterior=draws_dataset(fit._variables),
+        posterior=draws_dataset(sampled.variables),
         sample_stats=draws_dataset(chains.statistics),
         log_prior=draws_dataset(log_priors(sample, fit.model.priors, chains.named(sample))),
     )
-    if moved := fit._reweighted:
+    if moved := sampled.reweighted:
         source, weights, shape = moved.source, moved.weights, chains.coordinates.shape[:2]
-        _require_continuation(source._sample, sample)
+        _require_continuation(source.sample, sample)
         contents.facts["reweighting"] = {
-            "sampled_size": source.nobs,
-            "sampled_doubts": source._doubts,
+            "sampled_size": len(source.sample),
+            "sampled_doubts": source.doubts,
             "pareto_k": weights.pareto_k,
             "efficiency": weights.efficiency,
         }
         arrays = {"log_ratio": weights.log_ratios, "pick": weights.picks}
         contents.groups.update(
-            sampled_posterior=draws_dataset(source._variables),
+            sampled_posterior=draws_dataset(source.variables),
             weights=xr.Dataset({n: (DRAW_DIMS, v.reshape(shape)) for n, v in arrays.items()}),
         )
     return contents
@@ -196,10 +195,10 @@ def unpack_posterior(contents: Contents, variance: Any = None) -> PosteriorFit:
     facts = contents.facts
     model, doubts = models.with_saved_priors(models.unpack_model(contents, variance), contents)
 
-    def posterior(group: str, size: int | None, stored_doubts: Sequence[str]) -> PosteriorFit:
-        draws = _named_draws(contents.groups[group], model._spec.names.coordinates)
+    def posterior(group: str, size: int | None, stored_doubts: Sequence[str]) -> Posterior:
+        draws = _named_draws(contents.groups[group], model.specification.names.coordinates)
         sample, chains = models.unpack_sample(contents, model, size), unpack_chains(contents, draws)
-        return PosteriorFit(model, sample, chains, tuple(stored_doubts))
+        return Posterior(sample, model.priors, chains, tuple(stored_doubts))
 
     fit, moved = posterior("posterior", None, facts["doubts"]), None
     doubts += check_loglik(contents, _first_logliks(fit))
@@ -207,9 +206,8 @@ def unpack_posterior(contents: Contents, variance: Any = None) -> PosteriorFit:
         source = posterior("sampled_posterior", about["sampled_size"], about["sampled_doubts"])
         ratios, picks = (by_draw(contents.groups["weights"][n]) for n in ("log_ratio", "pick"))
         weights = Weights(ratios.ravel(), about["pareto_k"], about["efficiency"], picks.ravel())
-        states = fit._kernel.filter(source._coefficients, fit._sample).state
-        moved = Reweighted(source, weights, states)
-    return replace(fit, _doubts=fit._doubts + doubts, _reweighted=moved)
+        moved = Reweighted(source, weights, source.ensemble.advance(fit.sample))
+    return PosteriorFit(model, replace(fit, doubts=fit.doubts + doubts, reweighted=moved))
 
 
 def _named_draws(group: xr.Dataset, names: Sequence[str]) -> list[np.ndarray]:
@@ -220,7 +218,7 @@ def _named_draws(group: xr.Dataset, names: Sequence[str]) -> list[np.ndarray]:
     return [found[name] for name in names]
 
 
-def _first_logliks(fit: PosteriorFit) -> np.ndarray:
+def _first_logliks(sampled: Posterior) -> np.ndarray:
     """Give the log-likelihood at the first draw of each chain."""
-    firsts = fit._coefficients[:: fit._chains.coordinates.shape[1]]
-    return fit._kernel.filter(firsts, fit._sample).loglik
+    firsts = replace(sampled.chains, coordinates=sampled.chains.coordinates[:, :1])
+    return Ensemble.of(sampled.sample, firsts.coefficients(sampled.sample)).loglik

@@ -19,7 +19,7 @@ from bayesgarch.io.saving.labels import pack_returns, unpack_returns
 from bayesgarch.nonparametric.features import frozen
 from bayesgarch.nonparametric.fit import NonparametricFit, SurfaceFit
 from bayesgarch.nonparametric.models import SVRGARCH, KernelGARCH
-from bayesgarch.nonparametric.posterior import SCALARS
+from bayesgarch.nonparametric.posterior import SCALARS, SurfaceDraws
 from bayesgarch.nonparametric.posterior_fit import SurfacePosteriorFit
 from bayesgarch.nonparametric.surface import Surface
 from bayesgarch.nonparametric.tuning import Tuning
@@ -38,7 +38,7 @@ _PER_DRAW = ("weights", "intercept")
 def _pack(fit: NonparametricFit, shape: tuple[int, ...] = ()) -> Contents:
     """Lay out the model, the returns and the surface. A posterior's `shape` is (chain, draw)."""
     arrays = {}
-    for name, values in fit._surface.to_arrays().items():
+    for name, values in fit.surface.to_arrays().items():
         dims = _DIMS.get(name, ())
         if shape and name in _PER_DRAW:
             dims, values = (*DRAW_DIMS, *dims), values.reshape(shape + values.shape[1:])
@@ -48,7 +48,7 @@ def _pack(fit: NonparametricFit, shape: tuple[int, ...] = ()) -> Contents:
         "model": {"family": family, **asdict(fit.model)},
         "log_likelihood": _loglik(fit).tolist(),
     }
-    groups = {"observed_data": pack_returns(fit._series), "surface": xr.Dataset(arrays, _COORDS)}
+    groups = {"observed_data": pack_returns(fit.returns), "surface": xr.Dataset(arrays, _COORDS)}
     return Contents(facts, groups)
 
 
@@ -67,13 +67,13 @@ def _unpack(contents: Contents) -> tuple[Any, Any, Surface]:
 
 def _loglik(fit: NonparametricFit) -> np.ndarray:
     """Give the log-likelihood, at the first draw of a posterior."""
-    surface = fit._surface.select(0) if fit._surface.intercept.ndim else fit._surface
-    return surface.log_likelihood(fit._series.to_numpy()).sum(keepdims=True)
+    surface = fit.surface.select(0) if fit.surface.intercept.ndim else fit.surface
+    return surface.log_likelihood(fit.returns.to_numpy()).sum(keepdims=True)
 
 
 def pack_surface(fit: SurfaceFit) -> Contents:
     """Lay out a point estimate with its grid of scores."""
-    contents, tuning = _pack(fit), fit._tuning
+    contents, tuning = _pack(fit), fit.grid_search
     contents.facts.update(
         criterion=tuning.criterion,
         effective_parameters=fit.effective_parameters,
@@ -91,7 +91,7 @@ def unpack_surface(contents: Contents) -> SurfaceFit:
     axes = {str(name): frozen(scores[name]) for name in scores.dims}
     fit = SurfaceFit(
         *_unpack(contents),
-        _tuning=Tuning(facts["criterion"], axes, frozen(scores)),
+        Tuning(facts["criterion"], axes, frozen(scores)),
         effective_parameters=facts["effective_parameters"],
         converged=facts["converged"],
         warnings=tuple(facts["warnings"]),
@@ -101,12 +101,12 @@ def unpack_surface(contents: Contents) -> SurfaceFit:
 
 def pack_surface_posterior(fit: SurfacePosteriorFit) -> Contents:
     """Lay out the draws for ArviZ, beside the surface that each of them gives."""
-    contents = _pack(fit, fit._chains.coordinates.shape[:2])
+    contents = _pack(fit, fit.sampled.chains.coordinates.shape[:2])
     priors = {
         name: {"prior": {"family": prior.family, **dict(prior.parameters)}}
-        for name, prior in fit._priors.items()
+        for name, prior in fit.sampled.priors.items()
     }
-    contents.facts.update(sampler_facts(fit), priors=priors)
+    contents.facts.update(sampler_facts(fit.sampled), priors=priors)
     contents.groups.update({n: fit.idata[n].to_dataset() for n in ("posterior", "sample_stats")})
     return contents
 
@@ -118,5 +118,9 @@ def unpack_surface_posterior(contents: Contents) -> SurfacePosteriorFit:
     chains = unpack_chains(contents, [*(by_draw(group[name]) for name in SCALARS), *knots])
     stored = contents.facts.get("priors", {})
     priors = Priors({name: Prior(**entry["prior"]) for name, entry in stored.items()})
-    fit = SurfacePosteriorFit(*_unpack(contents), chains, tuple(contents.facts["doubts"]), priors)
-    return replace(fit, _doubts=fit._doubts + check_loglik(contents, _loglik(fit)))
+    parts, sampled = (
+        _unpack(contents),
+        SurfaceDraws(chains, tuple(contents.facts["doubts"]), priors),
+    )
+    doubts = sampled.doubts + check_loglik(contents, _loglik(SurfacePosteriorFit(*parts, sampled)))
+    return SurfacePosteriorFit(*parts, replace(sampled, doubts=doubts))

@@ -9,6 +9,7 @@ from scipy import stats
 
 import bayesgarch as bg
 from bayesgarch.evaluation.calibration.ranks import _autocorrelation, _prior_draws
+from bayesgarch.inference.bayes.posterior import Posterior
 
 PRIORS = {
     "mu": bg.Prior("Normal", mu=0, sigma=0.1),
@@ -91,14 +92,14 @@ def test_unthinned_draws_are_flagged():
 
 
 def test_a_failed_replication_is_kept_and_reported(monkeypatch):
-    sample, calls = bg.Model._sample, iter(range(99))
+    sample, calls = Posterior.draw, iter(range(99))
 
     def fails_once(*args, **options):
         if next(calls) == 2:
             raise bg.DataError("no luck")
         return sample(*args, **options)
 
-    monkeypatch.setattr(bg.Model, "_sample", fails_once)
+    monkeypatch.setattr(Posterior, "draw", fails_once)
     with pytest.warns(bg.FitWarning, match="1 of 12 replications failed.*no luck"):
         result = bg.calibrate(MODEL, replications=12, **QUICK)
     assert result.runs["error"].dropna().to_dict() == {2: "DataError: no luck"}
@@ -108,7 +109,7 @@ def test_a_failed_replication_is_kept_and_reported(monkeypatch):
 
 def test_a_checkpoint_resumes_without_sampling(tmp_path, monkeypatch):
     first = bg.calibrate(MODEL, replications=12, checkpoint=tmp_path, **QUICK)
-    monkeypatch.delattr(bg.Model, "_sample")
+    monkeypatch.delattr(Posterior, "draw")
     again = bg.calibrate(MODEL, replications=12, checkpoint=tmp_path, **QUICK)
     pd.testing.assert_frame_equal(first.ranks, again.ranks)
     with pytest.raises(bg.SpecificationError, match="another path"):

@@ -10,10 +10,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, special, stats
 
 import bayesgarch as bg
+from bayesgarch.components.sample import Sample
 from bayesgarch.engine import cache
 from bayesgarch.forecast.stationarity import _simulated_exponent, lyapunov_exponent
 from bayesgarch.inference.bayes import nuts
+from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.given import given_estimate
+from bayesgarch.parametric.posterior import fit_posterior
 from tests import plain
 from tests.catalogue import FREE_POWER, MODELS, random_params, regressors_for
 
@@ -193,15 +196,17 @@ def test_the_lyapunov_exponent_by_quadrature_and_by_simulation():
     law = bg.SkewT(5, -0.3)
     model = bg.Model(bg.PowerTGARCH(delta=0.8, persistence="free"), bg.Zero(), law)
     params = {"omega": 0, "alpha_pos[1]": 0.1, "alpha_neg[1]": 0.6, "beta[1]": 0.8}
-    coefficients = np.tile(given_estimate(model._spec, params).coefficients, (20, 1))
+    coefficients = np.tile(given_estimate(model.specification, params).coefficients, (20, 1))
     logpdf = plain.log_density(law, {})
 
     def integrand(e):
         return np.log(0.8 + (0.1 if e > 0 else 0.6) * abs(e) ** 1.6) * np.exp(logpdf(e))
 
     exact = integrate.quad(integrand, -np.inf, 0)[0] + integrate.quad(integrand, 0, np.inf)[0]
-    assert lyapunov_exponent(model._spec, coefficients, 0)[0] == pytest.approx(exact, abs=1e-7)
-    assert _simulated_exponent(model._spec, coefficients, 0).mean() == pytest.approx(
+    assert lyapunov_exponent(model.specification, coefficients, 0)[0] == pytest.approx(
+        exact, abs=1e-7
+    )
+    assert _simulated_exponent(model.specification, coefficients, 0).mean() == pytest.approx(
         exact, abs=0.002
     )
 
@@ -250,8 +255,8 @@ def test_every_model_is_sampled_and_forecast(model):
     if isinstance(model.variance, bg.EWMA):
         truth |= {"decay": 0.99, "mu": 0.0}
     series = model.simulate(truth, 1500, seed=3, regressors=regressors)["return"]
-    sample = bg.components.sample.Sample.check(model._spec, series, regressors)
-    posterior = model._sample(sample, bg.inference.chains.Settings(seed=1, draws=300, chains=2))
+    sample = Sample.check(model.specification, series, regressors)
+    posterior = fit_posterior(model, sample, Settings(seed=1, draws=300, chains=2))
     table = posterior.summary().loc[list(truth)]
     assert ((table["mean"] - list(truth.values())).abs() <= 4 * table["sd"]).all()
     assert (posterior.forecast(10, seed=1, regressors=regressors_for(model, 10)).variance > 0).all()
@@ -261,7 +266,7 @@ def test_every_model_is_sampled_and_forecast(model):
 
 def test_delta_is_cut_where_a_fixed_nu_loses_its_moment_and_stays_on_the_fast_path():
     model = bg.Model(FREE_POWER.variance, innovations=bg.StudentT(2.3))
-    assert nuts.printed_posterior(model._spec, model.priors) is not None
+    assert nuts.printed_posterior(model.specification, model.priors) is not None
     assert model.sample(DJIA, seed=1).draws["delta"].max() < 1.15
 
 

@@ -15,6 +15,7 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import address
 from bayesgarch.engine.objective import density_function
 from bayesgarch.inference.bayes import nuts
+from bayesgarch.parametric.qml import fit_qml
 from tests import plain
 from tests.catalogue import FREE_POWER, MODELS, regressors_for
 
@@ -24,9 +25,11 @@ DJIA = bg.datasets.djia()
 @pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 def test_the_sampler_climbs_the_pymc_models_own_density(model):
     returns, regressors = DJIA[:60], regressors_for(model, 60)
-    sample = Sample.check(model._spec, returns, regressors)
-    job = nuts.printed_posterior(model._spec, model.priors).job(sample.constants, sample.columns)
-    x = nuts.prior_graph(model._spec, model.priors).starter(sample)(0)
+    sample = Sample.check(model.specification, returns, regressors)
+    job = nuts.printed_posterior(model.specification, model.priors).job(
+        sample.constants, sample.columns
+    )
+    x = nuts.prior_graph(model.specification, model.priors).starter(sample)(0)
     value, gradient = np.empty(1), np.empty(len(x))
     density_function().call(len(x), address(x), address(gradient), address(value), address(job))
 
@@ -71,7 +74,7 @@ def test_a_prior_that_the_printer_lacks_goes_through_pymc_on_the_kernel():
     model = bg.Model(
         FREE_POWER.variance, innovations=bg.StudentT(), priors={"nu": pz.Gamma(900, 100)}
     )
-    assert nuts.printed_posterior(model._spec, model.priors) is None
+    assert nuts.printed_posterior(model.specification, model.priors) is None
     assert model.sample(DJIA, seed=1).params["nu"] == pytest.approx(9, abs=0.3)
 
 
@@ -92,7 +95,7 @@ def test_a_hierarchical_tgarch_pools_asymmetry():
             model.observe(f"returns{i}", params, returns, engine="kernel")
         idata = pm.sample(500, tune=500, chains=2, random_seed=1, progressbar=False)
     pooled = idata.posterior["share"].mean(["chain", "draw"]).to_numpy()
-    separate = [model._fit(Sample.check(model._spec, r)).params for r in series]
+    separate = [fit_qml(model, Sample.check(model.specification, r)).params for r in series]
     separate = [p["alpha_neg[1]"] / (p["alpha_pos[1]"] + p["alpha_neg[1]"]) for p in separate]
     assert pooled.std() < np.std(separate) / 2
     assert pooled.mean() == pytest.approx(0.8, abs=0.12)

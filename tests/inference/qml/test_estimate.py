@@ -191,7 +191,7 @@ def test_the_invertibility_check_agrees_with_the_filters_lyapunov_exponent(beta,
     params = {"mu": 0.2, "omega": 0.004, "alpha[1]": 0.0, "gamma[1]": 0.02, "beta[1]": beta}
     fit = bg.Model(bg.EGARCH(persistence="free")).fix(params, DJIA)
     assert (np.log(np.abs(beta - 0.01 * fit.std_residuals)).mean() < 0) == invertible
-    doubts = " ".join(path_doubts(fit._sample, fit._estimate.coefficients))
+    doubts = " ".join(path_doubts(fit.dataset, fit.estimate.coefficients))
     assert ("not invertible" in doubts) != invertible
 
 
@@ -291,7 +291,7 @@ def test_threads_get_the_forecasts_that_one_thread_gets():
     fit = FREE_POWER.fit(DJIA)
 
     def forecast(seed):
-        return fit.forecast(10, method="simulation", seed=seed)._returns.sum()
+        return fit.forecast(10, method="simulation", seed=seed).futures.returns.sum()
 
     with ThreadPoolExecutor(4) as pool:
         assert list(pool.map(forecast, range(200))) == list(map(forecast, range(200)))

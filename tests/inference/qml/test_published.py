@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayesgarch as bg
+from bayesgarch.components.sample import Sample
+from bayesgarch.parametric.qml import fit_qml
 
 # (first year, δ, ν): the printed μ, ω, α₊, α₋, β, and an independently recomputed log-likelihood.
 # Two misprints in Table 1 are mended (.221 to .022, and .779 to .743): they break φ(δ) = 1.
@@ -115,9 +117,7 @@ def test_the_won_reacts_to_rises(reference_returns):
     names = ["EGARCH, zero mean", "GARCH, zero mean", "GJR, zero mean"]
     returns = reference_returns("krwusd", "2008-01-02", "2010-07-30", unit=1)
     models = bg.candidate_models("maeng2011")
-    fits = [
-        models[n]._fit(bg.components.sample.Sample.check(models[n]._spec, returns)) for n in names
-    ]
+    fits = [fit_qml(models[n], Sample.check(models[n].specification, returns)) for n in names]
     assert min(fits, key=lambda fit: fit.aic) is fits[0]
     _, size, sign, beta = fits[0].params
     assert_allclose([size, beta, sign / size], [0.297, 0.980, 0.323], atol=1e-3)

@@ -8,11 +8,14 @@ import pytest
 import xarray as xr
 
 import bayesgarch as bg
+from bayesgarch.forecast.forecast import Futures
 from bayesgarch.io.saving import files
 
 
 def forecast(seed=1):
-    return bg.Forecast("bootstrap", 9, seed, *np.random.default_rng(seed).uniform(size=(3, 50, 2)))
+    return bg.Forecast(
+        "bootstrap", 9, seed, Futures(*np.random.default_rng(seed).uniform(size=(3, 50, 2)))
+    )
 
 
 @pytest.fixture
@@ -29,7 +32,7 @@ def test_a_truncated_file(path, share):
         bg.load(path)
 
 
-@pytest.mark.parametrize("part", [forecast()._variance[7].tobytes(), b"bootstrap"], ids=len)
+@pytest.mark.parametrize("part", [forecast().futures.variance[7].tobytes(), b"bootstrap"], ids=len)
 def test_one_changed_bit(path, part):
     data = bytearray(path.read_bytes())
     data[data.index(part)] ^= 1

@@ -105,7 +105,7 @@ def test_the_hints_are_optional(qml, edited):
 
     loaded = bg.load(edited(qml, strip))
     assert_allclose(loaded.variance, qml.variance, rtol=1e-12)
-    assert_allclose(loaded._estimate.position, qml._estimate.position)
+    assert_allclose(loaded.estimate.position, qml.estimate.position)
 
 
 def test_a_changed_likelihood_is_reported(qml, edited):
@@ -125,7 +125,7 @@ def test_a_posterior_keeps_the_default_priors_of_its_day(posterior, edited, relo
     expected = stats.norm(0.5, 3).logpdf(standardised)
     assert_allclose(loaded.idata["log_prior"]["mu"].values.ravel(), expected)
     # What a new run of the sampler, or a model derived from this one, would use.
-    for spec in (loaded._sample.spec, replace(loaded.model, start="sample")._spec):
+    for spec in (loaded.dataset.spec, replace(loaded.model, start="sample").specification):
         variable = prior_graph(spec, loaded.model.priors).sampled["mu"].variable
         assert [float(value.eval()) for value in variable.owner.inputs[-2:]] == [0.5, 3.0]
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 import bayesgarch as bg
+from bayesgarch.forecast.forecast import Futures
+from bayesgarch.inference.bayes.posterior import Posterior
 
 
 def assert_same(loaded, original, **ahead):
@@ -88,13 +90,13 @@ def test_a_posterior(posterior, reloaded):
     loaded = reloaded(posterior)
     assert_same(loaded, posterior)
     assert loaded.seed == 2**63 + 1
-    assert loaded._chains.settings == posterior._chains.settings
+    assert loaded.sampled.chains.settings == posterior.sampled.chains.settings
     xr.testing.assert_identical(loaded.idata, posterior.idata)
 
 
 @pytest.mark.filterwarnings("ignore:(R-hat|The effective sample):bayesgarch.FitWarning")
 def test_a_reweighted_posterior_needs_no_sampler(posterior, returns, reloaded, monkeypatch):
-    monkeypatch.delattr(bg.Model, "_sample")
+    monkeypatch.delattr(Posterior, "draw")
     fit = posterior.update(returns.iloc[390:393]).update(returns.iloc[393:396])
     assert not fit.draws.equals(posterior.draws)
     loaded = reloaded(fit)
@@ -139,7 +141,7 @@ def test_a_surface_posterior(returns, reloaded):
     with pytest.warns(bg.FitWarning):
         fit = bg.KernelGARCH().sample(returns, amplitude_prior=(np.e, 0.25), **short)
     loaded = reloaded(fit)
-    assert loaded._priors == fit._priors
+    assert loaded.sampled.priors == fit.sampled.priors
     assert loaded.summary().notes == [
         "The priors are amplitude ~ LogNormal(mu=1, sigma=0.25), length_scale ~ "
         "LogNormal(mu=1.09861, sigma=0.5), intercept ~ Normal(mu=0, sigma=2)."
@@ -151,11 +153,15 @@ def test_a_surface_posterior(returns, reloaded):
 def test_a_forecast(reloaded):
     paths = np.random.default_rng(0).uniform(size=(3, 100, 2))
     origin = pd.Timestamp("2020-03-09 16:00", tz="Asia/Seoul")
-    forecast = bg.Forecast("bootstrap", origin, 2**70, *paths, ("why\0 φ",), True, ("a note",))
+    forecast = bg.Forecast(
+        "bootstrap", origin, 2**70, Futures(*paths, True), ("why\0 φ",), ("a note",)
+    )
     loaded = reloaded(forecast)
     assert_same(loaded, forecast)
     assert (repr(loaded.origin), loaded.seed, loaded.notes) == (repr(origin), 2**70, ("a note",))
-    assert_array_equal([loaded._returns, loaded._variance, loaded._mean], paths)
+    assert_array_equal(
+        [loaded.futures.returns, loaded.futures.variance, loaded.futures.mean], paths
+    )
     with pytest.warns(bg.FitWarning, match="infinite"):
         loaded.mean()
 
@@ -195,6 +201,7 @@ def test_a_new_process_gives_the_same_summaries_and_forecasts(qml, posterior, tm
     script = """
 import json, sys
 import bayesgarch as bg
+from bayesgarch.forecast.forecast import Futures
 ahead = {repr(fit): fit.forecast(3, draws=50, seed=9) for fit in map(bg.load, sys.argv[1:])}
 print(json.dumps([[text, paths.returns.values.tolist()] for text, paths in ahead.items()]))
 """

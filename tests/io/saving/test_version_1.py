@@ -47,7 +47,7 @@ def test_an_estimate():
     fit = opened("qml")
     mean = bg.Constant(regressors=["news/day"])
     assert fit.model == bg.Model(bg.GJR(), mean, bg.StudentT(nu=8), start="sample")
-    assert (fit.nobs, fit._sample.estimation_size, fit.at_boundary) == (300, 290, ("persistence",))
+    assert (fit.nobs, fit.dataset.estimation_size, fit.at_boundary) == (300, 290, ("persistence",))
     assert fit.params["gamma[1]"] == 0.15286622392449845
     assert_allclose(fit.std_errors()["mean_x[news/day]"], 0.0499100775)
     assert_allclose(fit.loglik, -439.973492)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import bayesgarch as bg
 from bayesgarch.engine import fallback
 from bayesgarch.engine.kernel import kernel_for
-from tests.catalogue import OwnGARCH
+from tests.catalogue import OwnGARCH, regressors_for
 
 RETURNS = bg.datasets.djia()
 
@@ -29,7 +29,7 @@ def assert_behaves_as_garch(fit):
 @pytest.mark.parametrize("unit", [1, 1e-4])
 def test_an_own_equation_gets_the_kernel(unit):
     model = bg.Model(OwnGARCH())
-    assert not kernel_for(model._spec).notices
+    assert not kernel_for(model.specification).notices
     assert_behaves_as_garch(model.fit(unit * RETURNS))
 
 
@@ -100,3 +100,86 @@ def test_a_name_that_is_taken_is_refused(name):
 
     with pytest.raises(bg.SpecificationError, match="in use"):
         bg.Model(Clash())
+
+
+class OwnComponents(bg.VarianceRecursion):
+    """Engle and Lee's two components, with a regressor in the trend."""
+
+    parameters = (
+        bg.Parameter("omega", 0.01, lower=0, units=2),
+        *(bg.Parameter(n, v, lower=0, upper=1) for n, v in [("rho", 0.98), ("slow", 0.02)]),
+        *(bg.Parameter(n, v, lower=0, upper=1) for n, v in [("alpha", 0.1), ("beta", 0.7)]),
+        bg.Parameter("effect", 0.01, lower=0, units=2),
+    )
+    regressors = ("news",)
+
+    def start(self, p, variance):
+        return {"trend": p["omega"] + p["rho"] * variance, "gap": 0 * variance}
+
+    def variance(self, p, state, x):
+        return state["trend"] + p["effect"] * x["news"] + state["gap"]
+
+    def advance(self, p, state, x, shock):
+        h = self.variance(p, state, x)
+        trend = h - state["gap"]
+        return {
+            "trend": p["omega"] + p["rho"] * trend + p["slow"] * (shock**2 - h),
+            "gap": p["alpha"] * (shock**2 - trend) + p["beta"] * state["gap"],
+        }
+
+
+class OwnARX(bg.MeanEquation):
+    parameters = (bg.Parameter("c", 0.0, units=1), bg.Parameter("ar", 0.0), bg.Parameter("b", 0.0))
+    regressors = ("oil",)
+
+    def start(self, p, mean):
+        return {"last": mean}
+
+    def mean(self, p, state, x, variance):
+        return p["c"] + p["ar"] * state["last"] + p["b"] * x["oil"]
+
+    def advance(self, p, state, x, value, shock):
+        return {"last": value}
+
+
+def test_an_own_recursion_and_mean_are_the_built_in_ones(tmp_path):
+    own = bg.Model(OwnComponents(), OwnARX(), start="sample")
+    parts = bg.ComponentGARCH(regressors=["news"]), bg.AR(1, regressors=["oil"])
+    built_in = bg.Model(*parts, start="sample")
+    values = [0.05, 0.1, 0.2, 0.01, 0.98, 0.03, 0.1, 0.7, 0.02]
+    x, ahead = (regressors_for(built_in, days) for days in (len(RETURNS), 3))
+    fits = [
+        model.fix(dict(zip(model.parameter_names, values, strict=True)), RETURNS, regressors=x)
+        for model in (own, built_in)
+    ]
+    assert not kernel_for(own.specification).notices
+    assert fits[0].loglik == pytest.approx(fits[1].loglik, rel=1e-12)
+    assert_allclose(*(f.forecast(3, seed=1, regressors=ahead).returns for f in fits), atol=1e-12)
+
+
+def test_an_own_parts_attributes_do_not_meet_the_contract():
+    class Named(OwnGARCH):
+        power, coordinates, name = 1.5, "none", 7
+
+    assert_behaves_as_garch(bg.Model(Named()).fit(RETURNS))
+
+
+def test_mistakes_in_an_own_recursion_are_named():
+    class Forgetful(OwnComponents):
+        def advance(self, p, state, x, shock):
+            return {"trend": state["trend"]}
+
+    class Misspelt(OwnComponents):
+        regressors = ("new",)
+
+    for part, message in [(Forgetful(), "Give the same"), (Misspelt(), "reads 'news'")]:
+        with pytest.raises(bg.SpecificationError, match=message):
+            bg.Model(part)
+    with pytest.raises(bg.SpecificationError, match="variance must be"):
+        bg.Model(OwnARX())
+
+
+@pytest.mark.parametrize("call", [lambda: bg.GARCH(1, 1), lambda: bg.GARCH(p=1, q=1)])
+def test_other_libraries_arguments_are_answered_with_ours(call):
+    with pytest.raises(bg.SpecificationError, match="GARCH takes arch=, garch="):
+        call()

@@ -1,0 +1,102 @@
+"""The law of the next return, from which every VaR, PIT and log score is taken."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+
+class Distribution(Protocol):
+    """A law of the standardised innovation e: a fitted one, or one made from residuals."""
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density."""
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """Give P(e ≤ x)."""
+
+    def ppf(self, probability: ArrayLike) -> np.ndarray:
+        """Give a quantile."""
+
+    def lower_mean(self, x: ArrayLike) -> np.ndarray:
+        """Give E[e 1{e ≤ x}]."""
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveLaw:
+    """A mixture of ``location + scale · e``, for each draw and day.
+
+    The arrays broadcast to (component, draw, day), and the innovations' own to (draw, day). Most
+    models have one component, and a switching one has a component for each regime. Arguments and
+    results are (draw, day), or (day,) once the law is `pooled`.
+    """
+
+    weights: np.ndarray
+    locations: np.ndarray
+    scales: np.ndarray
+    innovations: Distribution
+    # The axes that are mixed over.
+    axes: tuple[int, ...] = (0,)
+
+    def pooled(self) -> "PredictiveLaw":
+        """Mix the draws too, with equal weights: the posterior predictive law."""
+        draws = np.broadcast_shapes(self.locations.shape, self.scales.shape)[1]
+        return replace(self, weights=self.weights / draws, axes=(0, 1))
+
+    def shifted(self, amount: ArrayLike) -> "PredictiveLaw":
+        """Give the law of the return plus `amount`, such as the returns before it."""
+        return replace(self, locations=self.locations + amount)
+
+    def _standardised(self, x: ArrayLike) -> np.ndarray:
+        return (np.asarray(x) - self.locations) / self.scales
+
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density."""
+        each = self.innovations.logpdf(self._standardised(x)) - np.log(self.scales)
+        return special.logsumexp(each, self.axes, self.weights)
+
+    def cdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the probability of a return up to `x`."""
+        return np.sum(self.weights * self.innovations.cdf(self._standardised(x)), self.axes)
+
+    def ppf(self, probability: float) -> np.ndarray:
+        """Give a quantile. A mixture's lies between those of its components."""
+        each = self.locations + self.scales * self.innovations.ppf(probability)
+        lowest, highest = each.min(self.axes), each.max(self.axes)
+        if np.array_equal(lowest, highest):
+            return lowest
+        from scipy.optimize.elementwise import find_root
+
+        def excess(share: np.ndarray, cells: np.ndarray) -> np.ndarray:
+            # The solver drops cells as they settle, but the law's arrays keep their shape.
+            shares = np.zeros(lowest.shape)
+            shares.flat[cells] = share
+            return self.cdf(lowest + shares * (highest - lowest)).flat[cells] - probability
+
+        found = find_root(
+            excess, (0, 1), args=(np.arange(lowest.size),), tolerances={"xatol": 1e-13}
+        )
+        # Rounding can leave the root just outside the bracket.
+        outside = np.select([found.f_bracket[0] >= 0, found.f_bracket[1] <= 0], [0, 1], np.nan)
+        share = np.where(found.success, found.x, outside).reshape(lowest.shape)
+        return lowest + share * (highest - lowest)
+
+    def tail_mean(self, probability: float, *, upper: bool = False) -> np.ndarray:
+        """Give the mean return in the lower tail, or the upper, of the given probability."""
+        below = 1 - probability if upper else probability
+        quantile = self.ppf(below)
+        z = self._standardised(quantile)
+        # E[min(r − q, 0)], which stays right where the law has an atom at its quantile.
+        each = self.scales * (self.innovations.lower_mean(z) - z * self.innovations.cdf(z))
+        shortfall = np.sum(self.weights * each, self.axes)
+        if not upper:
+            return quantile + shortfall / probability
+        centres = self.locations + self.scales * self.innovations.lower_mean(_FAR)
+        mean = np.sum(self.weights * centres, self.axes)
+        return quantile + (mean - quantile - shortfall) / probability
+
+
+# Beyond every residual, and any mass of a law with unit variance.
+_FAR = 1e15

@@ -1,0 +1,104 @@
+"""A `Model` in a backtest: how each kind of estimate is made, and moves on a day."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bayesgarch.components.sample import Data, Sample
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.forecaster import QUIET, REFITTING_METHODS, Estimator, Forecaster, Method
+from bayesgarch.forecast.paths import Request
+from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.parametric.asymptotic import NormalApproximation
+from bayesgarch.parametric.bootstrap import ParameterBootstrap
+from bayesgarch.parametric.posterior import PosteriorFit
+from bayesgarch.parametric.qml import QMLFit
+
+if TYPE_CHECKING:
+    from bayesgarch.parametric.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class ModelEstimator(Estimator):
+    """A `Model` with any of its methods."""
+
+    model: "Model"
+    method: Method
+
+    def __post_init__(self) -> None:
+        self.method.check_sampler(self.model)
+
+    @property
+    def regressors(self) -> tuple[str, ...]:
+        return self.model.specification.regressors
+
+    @property
+    def observed(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.model.specification.variance.observed)
+
+    def estimate(self, data: Data, seed: int) -> Forecaster:
+        method, columns = self.method, data.keywords()
+        if method.samples:
+            options = {**columns, **QUIET, **method.sampler}
+            return _Posterior(self.model.sample(data.returns, seed=seed, **options), method.name)
+        fit = self.model.fit(data.returns, **columns)
+        if method.name == "asymptotic":
+            return _Filtering(NormalApproximation.of(fit, seed), method.name)
+        if method.name not in REFITTING_METHODS:
+            return _Filtering(fit, method.name)
+        block_size = method.block_size if method.name == "block-bootstrap" else None
+        options = {"replicates": method.replicates, "block_size": block_size, **QUIET}
+        return _Filtering(fit.bootstrap(method.name, seed=seed, **options), method.name)
+
+
+@dataclass(frozen=True, eq=False)
+class _Filtering(Forecaster):
+    """An estimate whose parameters stay as they are until the next refit."""
+
+    result: QMLFit | NormalApproximation | ParameterBootstrap | PosteriorFit
+    method: str
+    # Set in a replay, where the origin is not the end of the result's sample.
+    rewound: Predictor | None = None
+
+    @property
+    def predictor(self) -> Predictor:
+        return self.rewound or self.result._predictor(self.method)
+
+    def forecast(self, request: Request, regressors: pd.DataFrame | None) -> Forecast:
+        return self.predictor.forecast(request, regressors)
+
+    def updated(self, newest: Data) -> Forecaster:
+        return replace(self, result=self.result._continued(self.result.dataset.joined(newest)))
+
+    def replay(self, origins: range) -> Iterator[Forecaster]:
+        predictor = self.predictor
+        for origin in origins:
+            predictor = predictor.at(origin)
+            yield _Filtering(self.result, self.method, predictor)
+
+
+@dataclass(frozen=True, eq=False)
+class _Posterior(_Filtering):
+    """A posterior, which moves by importance weights and is sampled again where they fail."""
+
+    result: PosteriorFit
+
+    def updated(self, newest: Data) -> Forecaster:
+        sampled = self.result.sampled.updated(self.result.dataset.joined(newest), cores=1)
+        return replace(self, result=PosteriorFit(self.result.model, sampled))
+
+    def renewed(self, newest: Data, window: Data | None) -> Forecaster:
+        if window is None:
+            return self.updated(newest)
+        sampled = self.result.sampled.moved(Sample.of(self.result.dataset.spec, window), cores=1)
+        return replace(self, result=PosteriorFit(self.result.model, sampled))
+
+    @property
+    def resampled(self) -> bool:
+        return self.result.sampled.reweighted is None
+
+    @property
+    def pareto_k(self) -> float:
+        return self.result.pareto_k
