@@ -63,7 +63,7 @@ def holds_dates(cells: Sequence[object], heading: str, *, may_be_numbers: bool =
     counts = [readings(cell)[0] for cell in cells]
     if named & _DATE and 2 * sum(map(_is_counted, counts)) > len(cells):
         return True
-    if (not named or "unnamed" in named) and counts and all(map(_is_month, counts)):
+    if (not named or "unnamed" in named) and 4 * sum(map(_is_month, counts)) > 3 * len(cells):
         return True
     dates = [cell for cell in cells if isinstance(cell, pd.Period) or split_date(cell)]
     return 2 * len(dates) > len(cells) and (may_be_numbers or not all(map(is_number, dates)))

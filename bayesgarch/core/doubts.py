@@ -131,7 +131,7 @@ def _jumps(moves: pd.Series, since: int) -> Iterator[str]:
             cause = "the days around it are calm. It may be a wrong price, or a missing-value code"
         else:
             continue
-        if max(at, explained) >= since:
+        if at >= since or explained >= since:
             yield (
                 f"The return of {value:.4g} at {label(moves.index[at])} is "
                 f"{abs(value) / usual:,.0f} times the usual size, and {cause}. Check that day, "

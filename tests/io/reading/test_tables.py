@@ -79,3 +79,18 @@ def test_a_split_in_unadjusted_prices_is_a_question(read, unit):
 def test_a_mistyped_year_is_pointed_at(read):
     text = DJIA.to_csv().replace("2014-02-10", "2041-02-10")
     assert "and 2041-02-10. Check those dates" in notes(read(text))
+
+
+@pytest.mark.parametrize("row", ["{1},{2},{0}", "{1},{2}"])
+def test_a_second_table_is_seen_wherever_the_dates_are(read, row):
+    header = ("", "A", "B")
+    first = [header, (202001, 1.5, 0.1), (202002, -2.5, 0.1), (202003, 0.5, 0.1)]
+    lines = [row.format(*cells) for cells in [*first, header, (2020, 9.5, 0.1)]]
+    text = "\n".join([*lines[:4], "Annual", *lines[4:]])
+    assert read(text, column="A").tolist() == [1.5, -2.5, 0.5]
+
+
+def test_one_spoilt_month_does_not_leave_the_others_undated(read):
+    months = [202001, 202002, "2020x3", 202004, 202005]
+    with pytest.raises(bg.DataError, match="'2020x3' in row 4 is not a date"):
+        read(",Return\n" + "".join(f"{month},1.5\n" for month in months))
