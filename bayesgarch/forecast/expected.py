@@ -16,7 +16,7 @@ def expected_variance(ensemble: Ensemble, horizon: int, regressors: Any) -> pd.S
     """Give E[h] by horizon, averaged over the rows."""
     spec, horizon = ensemble.spec, check_count("horizon", horizon)
     check_cells(len(ensemble), horizon)
-    columns = future_columns(spec, regressors, horizon)
+    columns = future_columns(spec, regressors, horizon, ensemble.origin)
     if horizon == 1:
         variance = ensemble.next_day(columns)["variance"].T
     else:

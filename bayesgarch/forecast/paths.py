@@ -38,9 +38,11 @@ class Request:
         return self.draws, self.horizon
 
 
-def future_columns(spec: Specification, regressors: Any, days: int) -> np.ndarray:
-    """Lay out the regressors of the days ahead, whose rows are taken in order."""
-    table = as_future_regressors(regressors, spec.regressors, days)
+def future_columns(
+    spec: Specification, regressors: Any, days: int, origin: Any = None
+) -> np.ndarray:
+    """Lay out the regressors of the days ahead, in order. Any dates must follow `origin`."""
+    table = as_future_regressors(regressors, spec.regressors, days, origin)
     return data_columns(spec, Data(pd.Series(np.zeros(days)), table))
 
 

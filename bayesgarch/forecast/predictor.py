@@ -32,7 +32,7 @@ class Predictor:
     def forecast(self, request: Request, regressors: Any = None) -> Forecast:
         """Simulate paths, spread evenly over the rows."""
         rows, rng = self.ensemble.spread(request.draws), np.random.default_rng(request.seed)
-        columns = future_columns(rows.spec, regressors, request.horizon)
+        columns = future_columns(rows.spec, regressors, request.horizon, rows.origin)
         if self.residuals_of is None:
             noise = rows.law_noise(request.shape, rng)
         else:
@@ -43,9 +43,8 @@ class Predictor:
         futures = Futures(
             paths.returns, paths.variance, paths.mean, rows.has_infinite_variance, law
         )
-        origin = rows.sample.returns.index[rows.days - 1]
         remarks = self.warnings, self.notes, self.specification
-        return Forecast(request.method, origin, request.seed, futures, *remarks)
+        return Forecast(request.method, rows.origin, request.seed, futures, *remarks)
 
 
 def resampled(ensemble: Ensemble, shape: tuple[int, int], rng: np.random.Generator) -> Noise:

@@ -37,7 +37,7 @@ def value_at_risk_draws(
 ) -> list[np.ndarray]:
     """Give, for each horizon, the VaR that each draw implies. The first is exact."""
     check_choice("of", of, TARGETS[:2])
-    columns = future_columns(ensemble.spec, regressors, request.horizon)
+    columns = future_columns(ensemble.spec, regressors, request.horizon, ensemble.origin)
     first = next_day_loss(ensemble, probability, columns)
     if request.horizon == 1:
         return [first]
@@ -89,7 +89,7 @@ def variance_split(ensemble: Ensemble, request: Request, of: str, regressors: An
             f"Beyond one step {spec.variance.name} with heavy tails has no finite variance to "
             "split. Compare the intervals of the posterior and of method='simulation' instead."
         )
-    columns, moments = future_columns(spec, regressors, request.horizon), []
+    columns, moments = future_columns(spec, regressors, request.horizon, ensemble.origin), []
     for i in spread_over(len(ensemble), min(len(ensemble), _OUTER_DRAWS)):
         row = ensemble[i : i + 1]
         paths = row.simulate(columns, row.law_noise(request.shape, rng))

@@ -3,7 +3,7 @@
 An estimate is one row. Refits, asymptotic draws and a posterior are many.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -81,6 +81,11 @@ class Ensemble:
     def spec(self) -> Specification:
         """The model."""
         return self.sample.spec
+
+    @property
+    def origin(self) -> Hashable:
+        """The label of the last day filtered."""
+        return self.sample.returns.index[self.days - 1]
 
     @property
     def kernel(self) -> Kernel:

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesgarch.components.sample import continuation
 from bayesgarch.core.batches import batches
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.limits import check_cells
-from bayesgarch.core.series import doubts_about_new
+from bayesgarch.core.series import continuation, doubts_about_new
 from bayesgarch.core.validation import check_choice
 from bayesgarch.forecast.forecast import Forecast, Futures
 from bayesgarch.forecast.paths import Request

@@ -307,7 +307,7 @@ class QMLFit(ParametricFit):
             source = NormalApproximation.of(self, request.seed) if method == "asymptotic" else self
             return source._predictor(method).forecast(request, regressors)
         # A mistake in the regressors should show before the refits, not after.
-        future_columns(self._sample.spec, regressors, request.horizon)
+        future_columns(self._sample.spec, regressors, request.horizon, self.ensemble.origin)
         replicates = self.bootstrap(method, seed=seed, **refitting)
         request = replace(request, seed=replicates.seed)
         return replicates._predictor(method).forecast(request, regressors)

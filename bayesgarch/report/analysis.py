@@ -181,7 +181,6 @@ def analyze(
             f"The forecasts need {horizon} values of {list(model.specification.regressors)}. "
             "Pass them as future_regressors=."
         )
-    future_columns(model.specification, future_regressors, horizon)
     if n_jobs not in (None, -1):
         check_count("n_jobs", n_jobs)
     bars = progress and sys.stderr.isatty()
@@ -192,7 +191,8 @@ def analyze(
 
     with _collected() as doubts:
         series = as_returns(returns)
-        regressors = as_regressors(regressors, model._spec.regressors, series)
+        regressors = as_regressors(regressors, model.specification.regressors, series)
+        future_columns(model.specification, future_regressors, horizon, series.index[-1])
         announce(f"Fitting {len(series):,} returns by QML")
         description, qml = describe(series), model.fit(series, regressors=regressors)
         shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}

@@ -50,3 +50,40 @@ def test_returns_that_the_reader_moved_are_not_paired_by_chance():
         as_regressors(OIL.reset_index(drop=True), ["oil"], renumbered)
     with pytest.warns(bg.FitWarning, match="sorted by date as they were read"):
         as_regressors({"oil": OIL.to_numpy()[1:]}, ["oil"], as_returns(bg.to_returns(closes[::-1])))
+
+
+def test_no_forecast_takes_regressors_of_the_past():
+    fit = WITH_OIL.fit(DJIA[:-2], regressors=OIL)
+    past, future = OIL[-4:-2], OIL[-2:]
+    for call in (
+        lambda: fit.forecast(2, regressors=past),
+        lambda: fit.forecast(2, method="refit-bootstrap", regressors=past),
+        lambda: fit.expected_variance(2, regressors=past),
+        lambda: bg.analyze(DJIA[:-2], WITH_OIL, regressors=OIL, future_regressors=past, horizon=2),
+    ):
+        with pytest.raises(bg.DataError, match="steps after 2017-12-27"):
+            call()
+    dated, plain = (fit.forecast(2, seed=1, regressors={"oil": x}) for x in (future, list(future)))
+    assert_array_equal(dated.mean(), plain.mean())
+
+
+@pytest.mark.parametrize("protocol", ["in-sample", "out-of-sample"])
+def test_a_backtest_pairs_regressors_by_date(protocol):
+    def forecasts(returns, oil):
+        options = {"protocol": protocol, "test_size": 30, "refit_every": 30, "seed": 1}
+        options = {
+            k: v for k, v in options.items() if protocol != "in-sample" or k != "refit_every"
+        }
+        return bg.backtest(WITH_OIL, returns, regressors=oil, progress=False, **options).forecasts
+
+    returns = (DJIA + OIL)[100:]
+    with pytest.warns(bg.FitWarning, match="sorted"):
+        turned = forecasts(returns[::-1], OIL)
+    pd.testing.assert_frame_equal(turned, forecasts(returns, {"oil": OIL[100:].tolist()}))
+
+
+@pytest.mark.parametrize("run", [bg.backtest, lambda model, r, **x: bg.analyze(r, model, **x)])
+def test_sorted_returns_do_not_leave_undated_regressors_behind(run, recwarn):
+    options = {} if run is bg.backtest else {"future_regressors": {"oil": [0.0]}, "horizon": 1}
+    with pytest.raises(bg.DataError, match="no dates to follow"):
+        run(WITH_OIL, DJIA[::-1], regressors={"oil": OIL.to_numpy()[::-1]}, **options)

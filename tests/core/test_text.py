@@ -44,3 +44,12 @@ def test_results_print_as_ascii(encoding, tmp_path):
 def test_names_stay_where_the_terminal_has_their_letters():
     assert readable("종가 α − é", terminal("cp949")) == "종가 alpha - e"
     assert readable("종 α − é", terminal("cp1252")) == "\\uc885 alpha - é"
+
+
+def test_posteriors_and_analyses_print_as_ascii():
+    analysis = bg.analyze(DJIA, bg.Model(), seed=1, progress=False, test_size=None)
+    with redirect_stdout(terminal("cp949")) as stream:
+        print(analysis, analysis.posterior, bg.Model())
+    text = stream.buffer.getvalue().decode("ascii")
+    assert "epsilon(t-1)^2" in text
+    assert "\\" not in text
