@@ -4,13 +4,13 @@ A checkpoint is a folder with a manifest and a NumPy archive for each task. Noth
 so opening one runs no code.
 """
 
-import dataclasses
 import hashlib
 import io
 import json
 import os
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,13 +24,41 @@ from bayesgarch.core.files import UNFINISHED, write_atomically
 _FORMAT = "bayesgarch checkpoint"
 _FORMAT_VERSION = 1
 _MANIFEST = "checkpoint.json"
+# Far above rounding and an optimiser's tolerance.
+_SAME_NUMBER = 1e-7
+
+
+@dataclass(frozen=True)
+class Record:
+    """Named values for `fingerprint`, whose digest depends on no class of ours."""
+
+    name: str
+    fields: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What tells a run's checkpoint from any other."""
+
+    digest: str
+    # Numbers that the run depends on, whose last digits may differ between machines or releases.
+    computed: Sequence[float] = ()
+    # Gives the digest by which release 0.1.0 knew the same call.
+    released: Callable[[], str] | None = None
+
+    def matches(self, digest: Any, computed: Any) -> bool:
+        """Tell whether a manifest with these entries is this run's."""
+        if digest == self.digest and np.shape(computed) == np.shape(self.computed):
+            return np.allclose(computed, self.computed, rtol=_SAME_NUMBER, atol=0)
+        return self.released is not None and digest == self.released()
 
 
 def fingerprint(*parts: object) -> str:
     """Digest everything that decides a run's results, in the same way in every process.
 
-    Parts may be numbers, text, None, arrays, pandas objects, and dataclasses, sequences and
+    Parts may be numbers, text, None, arrays, pandas objects, and records, sequences and
     mappings of those. Describe anything else with text.
+    Digests are stored, so they must not change.
     """
     digest = hashlib.sha256()
     for piece in _pieces(parts):
@@ -57,9 +85,9 @@ def _pieces(value: Any) -> Iterator[bytes]:
     elif isinstance(value, list | tuple | range):
         yield f"sequence {len(value)}".encode()
         children = value
-    elif dataclasses.is_dataclass(value):
-        yield f"dataclass {type(value).__qualname__}".encode()
-        children = [{f.name: getattr(value, f.name) for f in dataclasses.fields(value)}]
+    elif isinstance(value, Record):
+        yield f"dataclass {value.name}".encode()
+        children = [value.fields]
     else:
         raise TypeError(f"A {type(value).__name__} has no fingerprint. Describe it with text.")
     for child in children:
@@ -69,7 +97,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 class Checkpoint:
     """The folder of one run. Opening it creates it, or refuses if it belongs to anything else."""
 
-    def __init__(self, path: str | os.PathLike[str], run: str, tasks: int) -> None:
+    def __init__(self, path: str | os.PathLike[str], run: Identity, tasks: int) -> None:
         if not isinstance(path, str | os.PathLike):
             raise SpecificationError(f"checkpoint must be the path of a folder, not {path!r}.")
         self.folder = Path(path).expanduser()
@@ -77,14 +105,15 @@ class Checkpoint:
             "format": _FORMAT,
             "format_version": _FORMAT_VERSION,
             "bayesgarch": version("bayesgarch"),
-            "run": run,
+            "run": run.digest,
+            "computed": list(run.computed),
             "tasks": tasks,
         }
         try:
             if self._is_unused():
                 self.folder.mkdir(parents=True, exist_ok=True)
                 write_atomically(self.folder / _MANIFEST, json.dumps(manifest, indent=2).encode())
-            problem = self._mismatch(manifest)
+            problem = self._mismatch(run, tasks)
         except OSError as error:
             problem = f"cannot be used ({error.strerror})"
         if problem:
@@ -137,7 +166,7 @@ class Checkpoint:
             return not self.folder.exists()
         return all(file.suffix == UNFINISHED for file in self.folder.iterdir())
 
-    def _mismatch(self, expected: dict[str, Any]) -> str | None:
+    def _mismatch(self, run: Identity, tasks: int) -> str | None:
         try:
             found = json.loads((self.folder / _MANIFEST).read_bytes())
         except (FileNotFoundError, NotADirectoryError, ValueError):
@@ -149,9 +178,9 @@ class Checkpoint:
                 f"is in checkpoint format {stored}, which needs a newer bayesgarch "
                 f"(this one reads format {_FORMAT_VERSION})"
             )
-        if (writer := found.get("bayesgarch")) != expected["bayesgarch"]:
-            return f"was written by bayesgarch {writer}, whose results may differ from this one's"
-        if found != expected:
+        if found.get("tasks") != tasks or not run.matches(
+            found.get("run"), found.get("computed", [])
+        ):
             return "is the checkpoint of a different run (other data, model, settings or seed)"
         return None
 

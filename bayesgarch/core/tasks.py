@@ -4,19 +4,22 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Collection, Generator, Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from bayesgarch.core.checkpoint import Checkpoint
+from bayesgarch.core.checkpoint import Checkpoint, Identity
 from bayesgarch.core.errors import FitWarning, SpecificationError, warn
+from bayesgarch.core.progress import progress_bar
 
 # Warning filters and BLAS limits belong to the whole process, so its tasks take turns. Only the
 # threads of one Dask worker ever wait here.
 _ONE_TASK_AT_A_TIME = threading.RLock()
+# How often a task may kill a local worker that runs nothing else.
+_ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,9 @@ class _Outcome(NamedTuple):
     warnings: list[dict[str, Any]]
 
 
+_KILLED = _Outcome(Failure("KilledWorker", "every worker that tried this task died"), [])
+
+
 def run_tasks(
     function: Callable[[Any], Any],
     tasks: Iterable[Any],
@@ -46,7 +52,9 @@ def run_tasks(
     description: str = "Working",
     capture_errors: bool = False,
     checkpoint: str | os.PathLike[str] | None = None,
-    fingerprint: str | None = None,
+    fingerprint: Identity | None = None,
+    required: Callable[[Any], Collection[str]] | None = None,
+    note: Callable[[str], None] | None = None,
 ) -> list[Any]:
     """Return ``[function(task) for task in tasks]``, wherever the work is done.
 
@@ -59,10 +67,11 @@ def run_tasks(
         Both picklable. A task carries its own seed and may be run more than once. It should take
         at least tens of milliseconds, so batch smaller ones, in a way that ignores `n_jobs`.
     n_jobs : int
-        The number of local processes; -1 is one for each core.
+        The number of local processes; -1 is one for each core. Here or on a cluster, the work of a
+        worker that dies is done again.
     client : distributed.Client, optional
         Run on this cluster instead. A worker process runs one task at a time, so give the cluster
-        many workers of one thread. The work of a worker that dies is done again.
+        many workers of one thread.
     progress : bool
         Show a bar on standard error, if that is a terminal or a notebook.
     description : str
@@ -73,8 +82,13 @@ def run_tasks(
         A folder that keeps each result as it arrives, and from which a repeated call resumes.
         Results must then be flat dicts of NumPy arrays and JSON values. Failures are not kept, so
         they are tried again.
-    fingerprint : str, optional
-        Identifies the run, and is required with `checkpoint`: see `checkpoint.fingerprint`.
+    fingerprint : Identity, optional
+        Identifies the run, and is required with `checkpoint`.
+    required : callable, optional
+        Gives the keys that a task's result must hold. A stored result that lacks one, as an earlier
+        release's may, is computed again.
+    note : callable, optional
+        Is told when that happens. By default the note goes to standard error.
 
     Returns
     -------
@@ -90,15 +104,18 @@ def run_tasks(
             raise SpecificationError("checkpoint= needs the fingerprint= of the run.")
         store = Checkpoint(checkpoint, fingerprint, len(tasks))
         outcomes = {i: _Outcome(*kept) for i in range(len(tasks)) if (kept := store.load(i))}
+        if required is not None and (text := _drop_incomplete(outcomes, tasks, required)):
+            (note or partial(print, file=sys.stderr))(text)
 
     pending = {i: task for i, task in enumerate(tasks) if i not in outcomes}
     run = partial(_run_one, function, capture_errors)
     if client is None:
-        arrivals = _on_this_machine(run, pending, n_jobs)
+        arrivals = _on_this_machine(run, pending, n_jobs, capture_errors)
     else:
         arrivals = _on_cluster(run, pending, client, capture_errors)
+    bar = progress_bar(progress, description, len(outcomes), len(tasks))
     try:
-        with closing(arrivals), _bar(progress, description, len(outcomes), len(tasks)) as advance:
+        with closing(arrivals), bar as advance:
             for position, outcome in arrivals:
                 outcomes[position] = outcome
                 if store is not None and not isinstance(outcome.value, Failure):
@@ -107,6 +124,23 @@ def run_tasks(
     finally:
         _reissue(record for i in sorted(outcomes) for record in outcomes[i].warnings)
     return [outcomes[i].value for i in range(len(tasks))]
+
+
+def _drop_incomplete(
+    outcomes: dict[int, _Outcome], tasks: list[Any], required: Callable[[Any], Collection[str]]
+) -> str | None:
+    """Forget the stored results that lack a key, and say so."""
+    lacking = {i: set(required(tasks[i])) - set(kept.value) for i, kept in outcomes.items()}
+    incomplete = [i for i, keys in lacking.items() if keys]
+    if not incomplete:
+        return None
+    for i in incomplete:
+        del outcomes[i]
+    keys = sorted(set().union(*lacking.values()))
+    return (
+        f"{len(incomplete)} of the checkpoint's {len(lacking)} finished tasks had to be run again, "
+        f"because an earlier release did not store {', '.join(keys)}."
+    )
 
 
 def _require_workers(n_jobs: int, client: Any) -> None:
@@ -149,17 +183,48 @@ def _run_one(
 
 
 def _on_this_machine(
-    run: Callable[[int, Any], tuple[int, _Outcome]], pending: dict[int, Any], n_jobs: int
+    run: Callable[[int, Any], tuple[int, _Outcome]],
+    pending: dict[int, Any],
+    n_jobs: int,
+    capture_errors: bool,
 ) -> Generator[tuple[int, _Outcome]]:
     if n_jobs == 1 or len(pending) <= 1:
         yield from map(run, pending, pending.values())
         return
-    from joblib import Parallel, delayed
+    from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    # No batches, so that a result is stored as soon as it exists, and no memory maps, which would
-    # make large arrays read-only in workers alone.
-    pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from pool(delayed(run)(position, task) for position, task in pending.items())
+    left = dict(pending)
+
+    def attempt(positions: list[int]) -> Generator[tuple[int, _Outcome], None, bool]:
+        """Run these tasks, and tell whether every worker lived."""
+        # No batches, so that a result is stored as soon as it exists, and no memory maps, which
+        # would make large arrays read-only in workers alone.
+        pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)
+        try:
+            for position, outcome in pool(delayed(run)(i, pending[i]) for i in positions):
+                del left[position]
+                yield position, outcome
+        except TerminatedWorkerError:
+            return False
+        return True
+
+    while left and not (yield from attempt(list(left))):
+        # One death ends the whole pool. Running the earliest tasks alone shows whose fault it was.
+        for position in list(left)[: effective_n_jobs(n_jobs)]:
+            for _ in range(_ATTEMPTS):
+                if position in left:
+                    yield from attempt([position])
+            if position not in left:
+                continue
+            if not capture_errors:
+                raise TerminatedWorkerError(
+                    f"One task killed its worker {_ATTEMPTS} times, most likely by running out of "
+                    "memory. Free some, or ask for fewer draws. With checkpoint=, finished tasks "
+                    "are kept."
+                )
+            del left[position]
+            yield position, _KILLED
 
 
 def _on_cluster(
@@ -182,34 +247,11 @@ def _on_cluster(
             except KilledWorker:
                 if not capture_errors:
                     raise
-                failure = Failure("KilledWorker", "every worker that tried this task died")
-                yield positions[future], _Outcome(failure, [])
+                yield positions[future], _KILLED
             del positions[future]
     finally:
         if positions:
             client.cancel(list(positions))
-
-
-@contextmanager
-def _bar(show: bool, description: str, done: int, total: int) -> Iterator[Callable[[], None]]:
-    if not show:
-        yield lambda: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    console = Console(stderr=True)
-    with progress.Progress(
-        progress.TextColumn("{task.description}", markup=False),
-        progress.BarColumn(),
-        progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
-        console=console,
-        transient=True,
-        redirect_stdout=False,
-        disable=not (console.is_terminal or console.is_jupyter),
-    ) as bar:
-        yield partial(bar.advance, bar.add_task(description, total=total, completed=done))
 
 
 def _record(warning: warnings.WarningMessage) -> dict[str, Any]:
@@ -224,6 +266,9 @@ def _record(warning: warnings.WarningMessage) -> dict[str, Any]:
 def _category(record: dict[str, Any]) -> type[Warning]:
     """Return the warning's class, or its nearest base that is loaded: nothing is imported."""
     for module, name in record["categories"]:
+        # Earlier releases kept it in another module.
+        if module.startswith("bayesgarch.") and name == FitWarning.__name__:
+            return FitWarning
         kind = getattr(sys.modules.get(module), name, None)
         if isinstance(kind, type) and issubclass(kind, Warning):
             return kind

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from bayesgarch import FitWarning, SpecificationError
+from bayesgarch.core.checkpoint import Identity
 from bayesgarch.core.tasks import Failure, run_tasks
 from tests.cluster import local_cluster
 
@@ -69,23 +70,65 @@ def test_an_interrupted_run_resumes(workers, tmp_path):
             raise KeyboardInterrupt
         return draw(seed) | {"first_run": True}
 
-    options = {"checkpoint": tmp_path / "run", "fingerprint": "a", "capture_errors": True}
+    options = {"checkpoint": tmp_path / "run", "fingerprint": Identity("a"), "capture_errors": True}
     with pytest.raises(KeyboardInterrupt):
         run_tasks(interrupted, range(6), **options)
     results = run_tasks(draw, range(6), **options, **workers)
     assert [result.pop("first_run", False) for result in results] == [True] * 3 + [False] * 3
     np.testing.assert_equal(results, [draw(i) for i in range(6)])
     with pytest.raises(SpecificationError, match="different run"):
-        run_tasks(draw, range(6), **options | {"fingerprint": "b"}, **workers)
+        run_tasks(draw, range(6), **options | {"fingerprint": Identity("b")}, **workers)
 
 
 def test_resuming_repeats_warnings_and_retries_failures(tmp_path):
-    options = {"checkpoint": tmp_path, "fingerprint": "a", "capture_errors": True}
+    options = {"checkpoint": tmp_path, "fingerprint": Identity("a"), "capture_errors": True}
     with pytest.warns((FitWarning, RuntimeWarning)):
         run_tasks(troubled, range(3), **options)
     with pytest.warns(FitWarning, match="doubtful"):
         results = run_tasks(draw, range(3), **options)
     np.testing.assert_equal(results[2], draw(2))
+
+
+def test_a_stored_task_that_lacks_something_is_run_again_with_a_note(tmp_path, capsys):
+    options = {"checkpoint": tmp_path, "fingerprint": Identity("a")}
+    run_tasks(lambda i: {"old": i}, range(3), **options)
+    notes = []
+    options["required"] = lambda i: ["old", "new"] if i else ["old"]
+    for _ in range(2):
+        results = run_tasks(lambda i: {"old": i, "new": -i}, range(3), note=notes.append, **options)
+        assert results == [{"old": 0}, {"old": 1, "new": -1}, {"old": 2, "new": -2}]
+    assert notes == [
+        "2 of the checkpoint's 3 finished tasks had to be run again, because an earlier release "
+        "did not store new."
+    ]
+    run_tasks(lambda i: {"newer": i}, range(3), **options | {"required": lambda i: ["newer"]})
+    assert "did not store newer" in capsys.readouterr().err
+
+
+def test_a_dead_local_workers_task_is_done_again(tmp_path):
+    marker = tmp_path / "killed"
+
+    def dies_once(seed):
+        if seed == 5 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return draw(seed)
+
+    results = run_tasks(dies_once, range(12), n_jobs=2)
+    assert marker.exists()
+    np.testing.assert_equal(results, [draw(i) for i in range(12)])
+
+
+@pytest.mark.slow
+def test_a_task_that_kills_every_local_worker_is_one_failure_or_a_clear_error():
+    def fatal(seed):
+        return os._exit(1) if seed == 1 else seed
+
+    results = run_tasks(fatal, range(5), n_jobs=2, capture_errors=True)
+    assert results.pop(1).error == "KilledWorker"
+    assert results == [0, 2, 3, 4]
+    with pytest.raises(RuntimeError, match=r"killed its worker 3 times.*memory"):
+        run_tasks(fatal, range(5), n_jobs=2)
 
 
 def test_the_bar_is_on_stderr_and_can_be_silenced(capsys, monkeypatch):

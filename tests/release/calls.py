@@ -4,7 +4,10 @@ import contextlib
 import io
 import json
 
+import numba
+import numpy as np
 import preliz as pz
+from llvmlite.binding import get_host_cpu_name
 
 import bayesgarch as bg
 from bayesgarch.cli import main
@@ -22,6 +25,11 @@ def returns():
     # A digest holds the dates' resolution, whose default depends on the version of pandas.
     series = bg.datasets.djia().round(4)
     return series.set_axis(series.index.as_unit("us"))
+
+
+def arithmetic():
+    """Name what decides the last digits of an estimate, besides our own code."""
+    return f"{get_host_cpu_name()}, Numba {numba.__version__}, NumPy {np.__version__}"
 
 
 def printed_json(command):

@@ -9,21 +9,20 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayesgarch.components.sample import Data
-from bayesgarch.core.checkpoint import fingerprint
+from bayesgarch.core.checkpoint import Identity
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
 from bayesgarch.core.tasks import Failure, run_tasks
 from bayesgarch.core.validation import check_between, check_choice, check_count, resolve_seed
-from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.evaluation.backtest.plan import METHODS, PROTOCOLS, Plan, several
 from bayesgarch.evaluation.backtest.result import Backtest
 from bayesgarch.evaluation.backtest.walk import Walk
+from bayesgarch.evaluation.fingerprint import backtest_identity
 from bayesgarch.forecast.forecast import TARGETS
 from bayesgarch.forecast.forecaster import POSTERIOR_METHODS, Estimator, estimator_for
 from bayesgarch.forecast.paths import DRAWS
 from bayesgarch.parametric.bootstrap import check_refitting
-from bayesgarch.parametric.model import Model
 
 
 class _Key(NamedTuple):
@@ -230,18 +229,11 @@ def _lay_out(
     return walks, failures
 
 
-def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> str:
-    def described(model: Any) -> list[Any]:
-        if not isinstance(model, Model):
-            return [repr(model)]
-        # The printed kernel tells apart two versions of an equation of the user's own.
-        source = getattr(kernel_for(model.specification), "_source", None)
-        return [repr(model), pd.DataFrame(model.prior_table()), source]
-
+def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> Identity:
     firsts = {key: stretches[0] for key, stretches in walks.items()}
     models = {key.model: walk.estimator.model for key, walk in firsts.items()}
-    data = [(key, walk.data.returns, walk.data.regressors) for key, walk in firsts.items()]
-    return fingerprint("backtest", plan, [described(model) for model in models.values()], data)
+    runs = {(key.series, key.model, key.method): walk.data for key, walk in firsts.items()}
+    return backtest_identity(plan, [*models.values()], runs)
 
 
 def _gather(

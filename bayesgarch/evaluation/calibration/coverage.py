@@ -26,7 +26,6 @@ from bayesgarch.evaluation.calibration.intervals import (
 )
 from bayesgarch.evaluation.calibration.replications import (
     Replication,
-    described,
     divergence_doubts,
     replicate,
     require_simulable,
@@ -34,6 +33,7 @@ from bayesgarch.evaluation.calibration.replications import (
     seeds_of,
     study_seed,
 )
+from bayesgarch.evaluation.fingerprint import coverage_identity
 from bayesgarch.forecast.paths import DRAWS, Request
 from bayesgarch.forecast.predictor import Predictor
 from bayesgarch.forecast.simulation import default_burn, simulate_series
@@ -132,11 +132,13 @@ def coverage_study(
     check_cells(DRAWS, horizon)
     truth, seed = given_estimate(source.specification, params), study_seed(seed, checkpoint)
     design = _Design(model, source, truth, n, methods, estimators, seed)
-    identity = ["coverage", described(model), described(source), truth.coefficients]
+    identity = coverage_identity(
+        model, source, truth.coefficients, n, methods, estimators, seed, count
+    )
     arrays, failures = replicate(
         design.run,
         count,
-        [*identity, n, methods, estimators, seed],
+        identity,
         checkpoint,
         n_jobs=n_jobs,
         client=client,

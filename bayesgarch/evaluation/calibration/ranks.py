@@ -19,7 +19,6 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.evaluation.calibration.ranks_result import Calibration
 from bayesgarch.evaluation.calibration.replications import (
     Replication,
-    described,
     divergence_doubts,
     replicate,
     require_simulable,
@@ -27,6 +26,7 @@ from bayesgarch.evaluation.calibration.replications import (
     seeds_of,
     study_seed,
 )
+from bayesgarch.evaluation.fingerprint import ranks_identity
 from bayesgarch.forecast.simulation import simulate_series
 from bayesgarch.inference.bayes.chains import Chains, Settings
 from bayesgarch.inference.ensemble import Ensemble
@@ -108,16 +108,7 @@ def calibrate(
     check_cells(count, len(ours))
     level, seed = check_between("level", level, 0, 1), study_seed(seed, checkpoint)
     design = _Design(model, source, _prior_draws(source, count, seed), n, thin, settings, seed)
-    identity = [
-        "ranks",
-        described(model),
-        described(source),
-        design.truths,
-        n,
-        thin,
-        settings,
-        seed,
-    ]
+    identity = ranks_identity(model, source, design.truths, n, thin, settings, seed)
     workers = {"n_jobs": n_jobs, "client": client, "progress": progress}
     arrays, failures = replicate(design.run, count, identity, checkpoint, **workers)
 

@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesgarch.core.checkpoint import fingerprint
+from bayesgarch.core.checkpoint import Identity
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.tasks import run_tasks
 from bayesgarch.core.validation import resolve_seed
-from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.parametric.model import Model
 
@@ -63,16 +62,10 @@ def seeds_of(seed: int, replication: int, count: int) -> list[int]:
     return np.random.SeedSequence(seed, spawn_key=[replication]).generate_state(count).tolist()
 
 
-def described(model: Model) -> list[Any]:
-    """Give what identifies a model in a checkpoint, default priors and own equations included."""
-    source = getattr(kernel_for(model.specification), "_source", None)
-    return [repr(model), pd.DataFrame(model.prior_table()), source]
-
-
 def replicate(
     function: Callable[[int], Replication],
     count: int,
-    identity: list[Any],
+    identity: Identity,
     checkpoint: str | os.PathLike[str] | None,
     **workers: Any,
 ) -> tuple[dict[str, np.ndarray], pd.DataFrame]:
@@ -82,7 +75,7 @@ def replicate(
         [range(count)[first : first + _BATCH] for first in range(0, count, _BATCH)],
         description="Simulating",
         checkpoint=checkpoint,
-        fingerprint=None if checkpoint is None else fingerprint(identity, count),
+        fingerprint=identity,
         **workers,
     )
     errors = [row for batch in batches for row in batch.pop("errors")]

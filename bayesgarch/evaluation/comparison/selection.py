@@ -7,16 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgarch.components.own import OwnPart
 from bayesgarch.components.sample import Data, Sample
-from bayesgarch.core.checkpoint import fingerprint
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.series import as_regressors, as_returns
 from bayesgarch.core.tasks import Failure, run_tasks
 from bayesgarch.core.validation import check_choice
-from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.evaluation.comparison.ranking import CRITERIA, ScoreTable, ranked, scores_of
+from bayesgarch.evaluation.fingerprint import selection_identity
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.model_files import candidate_models
 from bayesgarch.parametric.qml import QMLFit, fit_qml
@@ -134,7 +132,9 @@ def select(
         description="Fitting",
         capture_errors=True,
         checkpoint=checkpoint,
-        fingerprint=fingerprint("select", list(map(_identity, models.values())), [*data.values()]),
+        fingerprint=selection_identity([*models.values()], [*data.values()])
+        if checkpoint is not None
+        else None,
     )
     tables, doubts, arrivals = {}, [], iter(results)
     for series in data:
@@ -194,15 +194,6 @@ def _checked_series(
         except DataError as error:
             failures[series] = str(error)
     return data, failures
-
-
-def _identity(model: Model) -> str:
-    """Describe a model for a checkpoint. A user's own equation can change under the same name."""
-    if not isinstance(model.variance, OwnPart):
-        return repr(model)
-    return repr(
-        (model, model.variance.parameters, getattr(kernel_for(model.specification), "_source", ""))
-    )
 
 
 def _fitted(model: Model, data: _Data) -> QMLFit:

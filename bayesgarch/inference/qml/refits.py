@@ -9,6 +9,7 @@ import numpy as np
 
 from bayesgarch.components.sample import Data, Sample
 from bayesgarch.components.specification import INNOVATION
+from bayesgarch.core.checkpoint import Identity, fingerprint
 from bayesgarch.core.errors import DataError
 from bayesgarch.inference.ensemble import Ensemble, Noise, completed
 from bayesgarch.inference.qml.estimate import Estimate
@@ -58,25 +59,38 @@ def refit_all(
     plan: Resampling, checkpoint: str | os.PathLike[str] | None = None, **workers: Any
 ) -> Refits:
     """Give each refit that converged, and is usable on the actual returns."""
-    from bayesgarch.core.checkpoint import fingerprint
     from bayesgarch.core.tasks import run_tasks
 
-    run = None
-    if checkpoint is not None:
-        sample, settings = plan.sample, (plan.block_size, plan.replicates, plan.seed)
-        data = (sample.columns, sample.estimation_size, plan.estimate.coefficients)
-        run = fingerprint("refits", repr(sample.spec), data, settings)
     batches = run_tasks(
         partial(_refit_batch, plan, None if plan.block_size else _residual_pool(plan)),
         range(0, plan.replicates, _BATCH),
         description="Refitting",
         checkpoint=checkpoint,
-        fingerprint=run,
+        fingerprint=None if checkpoint is None else _identity(plan),
         **workers,
     )
     found = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
     ensemble = Ensemble.of(plan.sample, found["coefficients"])
     return Refits(ensemble, found["parameters"], found["persistence"]).usable(plan.replicates)
+
+
+def _identity(plan: Resampling) -> Identity:
+    """Identify the run in a checkpoint. Every word and order here is part of stored digests."""
+    sample, spec, p = plan.sample, plan.sample.spec, plan.estimate.coefficients
+    model = (
+        f"Specification(variance={spec.variance!r}, mean={spec.mean!r}, "
+        f"innovations={spec.innovations!r}, start={spec.start!r})"
+    )
+    settings: list[Any] = [plan.block_size, plan.replicates, plan.seed]
+    if spec.restrictions.held or spec.restrictions.target_variance:
+        settings += [sorted(spec.restrictions.held.items()), spec.restrictions.target_variance]
+    data = (sample.columns, sample.estimation_size)
+    return Identity(
+        fingerprint("refits", model, data, settings),
+        # The peak's height stands for the estimate, whose digits depend on the optimiser's path.
+        computed=Ensemble.of(sample, p).loglik.tolist(),
+        released=lambda: fingerprint("refits", model, (*data, p), settings),
+    )
 
 
 def _refit_batch(plan: Resampling, pool: Noise | None, first: int) -> dict[str, np.ndarray]:
