@@ -1,8 +1,9 @@
 BIN := .venv/bin
+OLDEST := .venv-oldest
 # One BLAS thread a process: the tests already run a process on each core.
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow lint bench notebooks reference
+.PHONY: demo test test-slow test-oldest lint bench notebooks reference
 
 demo: .venv/installed
 	$(BIN)/bayesgarch demo
@@ -12,6 +13,11 @@ test: lint
 
 test-slow: .venv/installed
 	$(PYTEST) -m slow
+
+# The quick tests, with each dependency at the lowest version that pyproject.toml allows.
+test-oldest: BIN := $(OLDEST)/bin
+test-oldest: $(OLDEST)/installed
+	$(PYTEST) -m "not slow"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -32,4 +38,10 @@ bench: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	@test -x $(BIN)/pip || { python=$$(sh scripts/find-python) && "$$python" -m venv .venv; }
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	@touch $@
+
+$(OLDEST)/installed: pyproject.toml
+	python=$$(sh scripts/find-python) && "$$python" -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet uv
+	$(OLDEST)/bin/uv pip install --quiet --python $(OLDEST) --resolution lowest-direct --editable ".[test]"
 	@touch $@
