@@ -98,7 +98,8 @@ def test_doubts_about_the_data_are_issued_and_kept(model, returns, change, cause
         fit = model.fit(change(returns))
     assert tuple(str(warning.message) for warning in issued) == fit.warnings
     assert any(cause in warning for warning in fit.warnings)
-    assert fit.update(0.5).forecast(draws=10).warnings == fit.warnings
+    ordinary = np.asarray(change(returns))[-1]
+    assert fit.update(ordinary).forecast(draws=10).warnings == fit.warnings
 
 
 @pytest.mark.parametrize("model", FIXED)

@@ -170,7 +170,8 @@ def test_one_huge_outlier_gives_no_confident_nonsense(seed):
     assert abs(fit.params["mu"]) < 2e-5
     assert any("variance collapses" in reason for reason in fit.warnings)
     flat = {"mu": 0, "omega": np.log(2e-8), "alpha[1]": 0, "gamma[1]": 0, "beta[1]": 0, "nu": 4}
-    assert fit.loglik > model.fix(flat, returns).loglik
+    with pytest.warns(bg.FitWarning, match="return of 5 at index 400"):
+        assert fit.loglik > model.fix(flat, returns).loglik
 
 
 @pytest.mark.parametrize("series", ["hard/eurbgn", "hard/illiquid_mays"])
