@@ -73,7 +73,8 @@ def cache_folder() -> Path:
 def compile_function(function: Callable[..., int], signature: str) -> Compiled:
     """Compile a Python function, or load what an earlier process compiled."""
     kinds = [runtime.POINTER if name.endswith("*") else numba.int64 for name in signature.split()]
-    compiled = CFunc(function, (kinds, numba.int64), locals={}, options=dict(runtime.OPTIONS))
+    typed = (tuple(kinds), numba.int64)
+    compiled: Any = CFunc(function, typed, locals={}, options=dict(runtime.OPTIONS))
     compiled._cache = _Entry(function)
     compiled.compile()
     return Compiled(compiled, compiled.address, signature)
