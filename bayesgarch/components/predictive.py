@@ -61,6 +61,12 @@ class PredictiveLaw:
         """Give the probability of a return up to `x`."""
         return np.sum(self.weights * self.innovations.cdf(self._standardised(x)), self.axes)
 
+    def outcomes(self, innovations: np.ndarray, choice: ArrayLike = 0.0) -> np.ndarray:
+        """Turn (draw, day) innovations into returns. The uniform `choice` picks the component."""
+        each = self.locations + self.scales * innovations
+        reached = np.broadcast_to(self.weights, each.shape).cumsum(axis=0)[:-1]
+        return np.take_along_axis(each, np.sum(reached <= choice, axis=0)[None], axis=0)[0]
+
     def ppf(self, probability: float) -> np.ndarray:
         """Give a quantile. A mixture's lies between those of its components."""
         each = self.locations + self.scales * self.innovations.ppf(probability)

@@ -226,7 +226,8 @@ def _constants(spec: Specification, columns: dict[str, np.ndarray]) -> np.ndarra
     if spec.mean.regressors:
         design = _independent_design(spec, columns, sizes, "mean_x", spec.mean.constant)
         residuals = returns - design @ np.linalg.lstsq(design, returns)[0]
-    start = _backcast(residuals) or scale**2 if isinstance(spec.start, str) else spec.start
+    first = float(backcast(residuals, len(residuals)))
+    start = first or scale**2 if isinstance(spec.start, str) else spec.start
     values = {"scale": scale, "centre": centre, "start_variance": start}
     values |= spec.mean.constants(scale) | spec.fixed()
     values |= {f"size of {name}": size for name, size in sizes.items()}
@@ -268,10 +269,10 @@ def _rounded(values: np.ndarray) -> np.ndarray:
     return np.ldexp(np.rint(mantissa * 2**32), exponent - 32)
 
 
-def _backcast(residuals: np.ndarray) -> float:
-    first = residuals[:75]
-    weights = 0.94 ** np.arange(len(first))
-    return float(weights @ first**2 / weights.sum())
+def backcast(residuals: Any, days: int) -> Any:
+    """Give the weighted mean square of the first of `days` residuals, an array or a tensor."""
+    weights = 0.94 ** np.arange(min(days, 75))
+    return (residuals[: len(weights)] ** 2) @ weights / weights.sum()
 
 
 def _start_weights(rule: str, size: int) -> np.ndarray:

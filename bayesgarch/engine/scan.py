@@ -24,17 +24,21 @@ def _states(advance: _Advance, p: Values, state: Values, rows: Values) -> tuple[
     """
     if not state:
         return {}, {}
+    # A coefficient with a value for each day, such as a regression's mean, runs beside the data.
+    daily = {name: value for name, value in p.items() if value.ndim}
+    p = {name: value for name, value in p.items() if name not in daily}
 
     def step(*args: Tensor) -> list[Tensor]:
         given = iter(args)
-        row, before, values = ({name: next(given) for name in part} for part in (rows, state, p))
-        after = advance(values, before, row)
+        parts = (rows, daily, state, p)
+        row, today, before, values = ({name: next(given) for name in part} for part in parts)
+        after = advance(values | today, before, row)
         return [as_float(after[name]) for name in state]
 
     first = [as_float(value) for value in state.values()]
     paths = pytensor.scan(
         step,
-        sequences=list(rows.values()),
+        sequences=[*rows.values(), *daily.values()],
         outputs_info=first,
         non_sequences=list(p.values()),
         strict=False,

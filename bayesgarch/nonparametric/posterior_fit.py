@@ -67,14 +67,16 @@ class SurfacePosteriorFit(NonparametricFit):
         import xarray as xr
 
         from bayesgarch.inference.bayes.idata import draws_dataset
+        from bayesgarch.inference.bayes.time_axis import time_coordinate
 
+        returns = ("time", self.returns.to_numpy(copy=True))
         posterior = draws_dataset({name: self._sampled.variables[name] for name in SCALARS})
         knots = self._sampled.chains.coordinates[..., len(SCALARS) :].copy()
         posterior["knot_values"] = (("chain", "draw", "knot"), knots)
         groups = {
             "posterior": posterior.assign_coords(knot=np.arange(KNOTS)),
             "sample_stats": draws_dataset(self._sampled.chains.statistics),
-            "observed_data": xr.Dataset({"returns": self.returns.rename_axis("time")}),
+            "observed_data": xr.Dataset({"returns": returns}, time_coordinate(self.returns.index)),
         }
         return xr.DataTree.from_dict(groups)
 

@@ -12,7 +12,6 @@ import pandas as pd
 from bayesgarch.components.adapters import as_component
 from bayesgarch.components.innovations import Normal
 from bayesgarch.components.means import Constant
-from bayesgarch.components.numeric import as_float
 from bayesgarch.components.own import OwnPart
 from bayesgarch.components.prior import Priors, prior_for
 from bayesgarch.components.ranges import check_restrictions
@@ -29,7 +28,8 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.forecast.forecaster import Estimator, Method
 from bayesgarch.forecast.simulation import default_burn, simulate_series
 from bayesgarch.inference.bayes.chains import ENGINES, Settings
-from bayesgarch.inference.given import coefficients_from, given_estimate, sample_doubts
+from bayesgarch.inference.bayes.posterior import Posterior
+from bayesgarch.inference.given import given_estimate, sample_doubts
 from bayesgarch.parametric.forecasters import ModelEstimator
 from bayesgarch.parametric.posterior import PosteriorFit, fit_posterior
 from bayesgarch.parametric.qml import QMLFit, fit_qml
@@ -288,16 +288,54 @@ class Model:
     def to_pymc(self, returns: Any, *, regressors: Any = None, engine: str = "scan") -> "pm.Model":
         """Build the PyMC model, whose observed variable is ``"returns"``.
 
+        Its variables are those of `PosteriorFit.idata`, so PyMC's functions take the two together.
+
         Parameters
         ----------
         returns, regressors
             As for `fit`.
         engine : {"scan", "kernel"}
-            Scan runs on any PyTensor backend. The kernel is faster, and does not run on JAX.
+            Scan runs on any PyTensor backend; on JAX, pass the model through PyMC's
+            ``freeze_dims_and_data`` first. The kernel is faster, and does not run on JAX.
         """
         from bayesgarch.inference.bayes.pymc_model import build
 
-        return build(self._pymc_sample(returns, regressors, engine), self.priors, engine)[0]
+        return build(self._pymc_sample(returns, regressors, engine), self.priors, engine)
+
+    def from_idata(self, idata: Any, returns: Any, *, regressors: Any = None) -> PosteriorFit:
+        """Turn your own draws from `to_pymc` into a posterior that forecasts.
+
+        If `PosteriorFit.update` has to sample again, it uses this model's priors and sampler.
+
+        Parameters
+        ----------
+        idata : DataTree
+            What ``pm.sample`` gave. Its posterior must hold each coordinate in `prior_table`.
+        returns : Series or array
+            The returns that were sampled on.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name.
+
+        Raises
+        ------
+        DataError
+            If the draws come from other returns or another model.
+
+        Warns
+        -----
+        FitWarning
+            On divergences, an R-hat above 1.01, an effective sample size below 400, or variables
+            that this model does not have.
+        """
+        from bayesgarch.inference.bayes.imported import chains_from
+
+        sample = Sample.check(self._spec, returns, regressors)
+        chains, doubts = chains_from(idata, sample)
+        fit = PosteriorFit(
+            self, Posterior(sample, self.priors, chains, (*sample_doubts(sample), *doubts))
+        )
+        warn(*fit.warnings)
+        return fit
 
     def observe(
         self,
@@ -317,27 +355,29 @@ class Model:
             The observed variable's name.
         params : dict
             Scalar random variables or numbers in the units of the returns, named as for `fix`.
-            Keeping them in range is up to your priors, which is easiest with the shares.
-        returns, regressors, engine
-            As for `to_pymc`.
+            Keeping them in range is up to your priors, which is easiest with the shares. ``mu``
+            may have a value for each day, such as your own regression's ``X @ b``.
+        returns : Series, array or tensor
+            The data, a ``pm.Data``, or a series of your model such as the residuals ``y - X @ b``.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name.
+        engine : {"scan", "kernel"}
+            The kernel is faster, but takes neither a daily ``mu`` nor a random series.
         dims : str, optional
             The variable's dimension in your model.
 
         Returns
         -------
         TensorVariable
-            The observed variable.
+            The observed variable. For a random series it is a ``Potential`` with each day's log
+            density, from which PyMC draws no replicates.
         """
-        from bayesgarch.inference.bayes.pymc_model import observe
+        from bayesgarch.inference.bayes.own_model import numbers_for, observe_given
 
-        spec, sample = self._spec, self._pymc_sample(returns, regressors, engine)
         if self.priors:
             raise SpecificationError("observe uses your variables, not priors=. Leave those out.")
-        values = {key: as_float(value) for key, value in params.items()}
-        if wrong := [key for key, value in values.items() if value.ndim or key in spec.fixed()]:
-            raise SpecificationError(f"{wrong} must each be one scalar that the model leaves free.")
-        p = coefficients_from(spec, values | {k: as_float(v) for k, v in spec.fixed().items()})
-        return observe(spec, name, p, sample.constants, sample.columns, sample.values, engine, dims)
+        sample = self._pymc_sample(numbers_for(returns), regressors, engine)
+        return observe_given(sample, name, params, returns, engine, dims)
 
     def _pymc_sample(self, returns: Any, regressors: Any, engine: str) -> Sample:
         check_choice("engine", engine, ENGINES)

@@ -153,6 +153,27 @@ class PosteriorFit(ParametricFit, ParameterDraws):
             tree["posterior"].attrs["pareto_k"] = self.pareto_k
         return tree
 
+    def predictive_idata(self, kind: str = "one-step", *, seed: int | None = None) -> "xr.DataTree":
+        """Give `idata` with ``prior``, ``prior_predictive`` and ``posterior_predictive`` groups.
+
+        Parameters
+        ----------
+        kind : {"one-step", "path"}
+            ``"one-step"`` draws each day's return given the observed returns before it, as LOO-PIT
+            needs. ``"path"`` simulates whole series from the sample's start, as PyMC does, to check
+            features such as clustering. The prior's replicates are always whole series.
+        seed : int, optional
+            Makes the draws repeatable.
+
+        Warns
+        -----
+        FitWarning
+            If a prior is flat, so that the prior's groups are left out, or if replicates overflow.
+        """
+        from bayesgarch.inference.bayes.predictive import with_predictive_groups
+
+        return with_predictive_groups(self.idata, self._sampled, kind, seed)
+
     def variance_interval(self, level: float = 0.95) -> pd.DataFrame:
         """Give the equal-tailed credible interval of each day's variance."""
         shares, blocks = tails(level), self.ensemble.blocks()

@@ -69,7 +69,7 @@ class Chains:
     def variables(self, sample: Sample) -> dict[str, np.ndarray]:
         """Give the (chain, draw) arrays of the parameters, the persistence and the shares."""
         free = self.named(sample)
-        reported = evaluate(_reported, sample.spec, sample.named_constants | free)
+        reported = evaluate(reported_values, sample.spec, sample.named_constants | free)
         if (known := sample.spec.known_persistence) is not None:
             # Exactly, or rounding noise would get an R-hat of its own.
             reported["persistence"] = np.full(self.coordinates.shape[:2], known)
@@ -112,7 +112,8 @@ class SamplerRun(ABC):
         }
 
 
-def _reported(spec: Specification, free: Values) -> dict[str, Tensor]:
+def reported_values(spec: Specification, free: Values) -> dict[str, Tensor]:
+    """Give the parameters, and φ where the equation defines it."""
     p = spec.coefficients(free)
     defined = spec.variance.persistence is not None
     return spec.parameters(p) | ({"persistence": spec.persistence(p)} if defined else {})

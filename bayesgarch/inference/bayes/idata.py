@@ -19,6 +19,7 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.bayes.chains import Chains
 from bayesgarch.inference.bayes.labels import grouped
 from bayesgarch.inference.bayes.nuts import PriorGraph, prior_graph
+from bayesgarch.inference.bayes.time_axis import time_coordinate
 
 _CELLS_AT_ONCE = 2_000_000
 
@@ -74,20 +75,33 @@ def draws_dataset(variables: Mapping[str, np.ndarray]) -> xr.Dataset:
     return xr.Dataset(arrays, coords, {"sample_dims": ["chain", "draw"]})
 
 
+def by_pymc_name(observations: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Name the step's observations as ``idata`` does."""
+    return {"returns" if name == "return" else name: one for name, one in observations.items()}
+
+
+def by_draw_and_day(arrays: Mapping[str, Any], time: xr.Coordinates) -> xr.Dataset:
+    """Label (chain, draw, time) arrays."""
+    chains, draws, _ = next(iter(arrays.values())).shape
+    variables = {name: xr.Variable(("chain", "draw", "time"), a) for name, a in arrays.items()}
+    dataset = xr.Dataset(variables, time, {"sample_dims": ["chain", "draw"]})
+    return dataset.assign_coords(chain=np.arange(chains), draw=np.arange(draws))
+
+
 def inference_data(sample: Sample, priors: Mapping[str, Prior], chains: Chains) -> xr.DataTree:
     """Assemble the groups that ArviZ's summaries, LOO and sensitivity checks read."""
     posterior = draws_dataset(chains.variables(sample))
-    time = {"time": sample.returns.index.rename("time")}
+    time = time_coordinate(sample.returns.index)
     coefficients = chains.coefficients(sample).reshape(*chains.coordinates.shape[:2], -1)
-    lazy = indexing.LazilyIndexedArray(_PointwiseLogLikelihood(sample, coefficients))
-    pointwise = xr.Variable(("chain", "draw", "time"), lazy)
-    coords = {"chain": posterior["chain"], "draw": posterior["draw"], **time}
+    pointwise = indexing.LazilyIndexedArray(_PointwiseLogLikelihood(sample, coefficients))
+    columns = by_pymc_name({c.name: sample.named_columns[c.name] for c in sample.spec.observed})
+    observed = {name: ("time", values.copy()) for name, values in columns.items()}
     return xr.DataTree.from_dict(
         {
             "posterior": posterior,
             "sample_stats": draws_dataset(chains.statistics),
-            "log_likelihood": xr.Dataset({"returns": pointwise}, coords, posterior.attrs),
+            "log_likelihood": by_draw_and_day({"returns": pointwise}, time),
             "log_prior": draws_dataset(log_priors(sample, priors, chains.named(sample))),
-            "observed_data": xr.Dataset({"returns": ("time", sample.columns[0].copy())}, time),
+            "observed_data": xr.Dataset(observed, time),
         }
     )

@@ -13,14 +13,21 @@ class Group(NamedTuple):
 
 
 def grouped(names: Iterable[str]) -> dict[str, Group]:
-    """Group names by the part before the bracket."""
-    groups: dict[str, Group] = {}
-    for name in names:
-        base, bracket, rest = name.partition("[")
-        by_name = base.endswith("_x")
-        dim = f"{base}_{'name' if by_name else 'lag'}" if bracket else None
-        group = groups.setdefault(base, Group([], dim, []))
-        group.members.append(name)
-        if bracket:
-            group.labels.append(rest[:-1] if by_name else int(rest[:-1]))
-    return groups
+    """Group names by the part before the bracket.
+
+    Whole numbers are lags. Anything else, as in ``rho[KOSPI]`` or ``p[1,2]``, is a text label.
+    """
+    members: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        members.setdefault(name.partition("[")[0], []).append(name)
+    return {base: _group(base, found) for base, found in members.items()}
+
+
+def _group(base: str, members: list[str]) -> Group:
+    if members == [base]:
+        return Group(members, None, [])
+    texts = [name[len(base) + 1 : -1] for name in members]
+    # A regressor may be named by a number.
+    if all(text.isdecimal() for text in texts) and not base.endswith("_x"):
+        return Group(members, f"{base}_lag", [int(text) for text in texts])
+    return Group(members, f"{base}_name", list(texts))

@@ -142,13 +142,12 @@ _PYMC_COMPILED: dict[tuple, CompiledPyMCModel] = {}
 def _on_pymc_model(sample: Sample, priors: Mapping[str, Prior], engine: str) -> CompiledPyMCModel:
     key = (sample.spec, priors, engine)
     if key not in _PYMC_COMPILED:
-        model, sampled = pymc_model.build(sample, priors, engine, dated=False)
+        model, sampled = pymc_model.build_for_sampling(sample, priors, engine)
         with model:
             pm.Deterministic(_DRAW, pt.stack([one.value for one in sampled.values()]))
         _PYMC_COMPILED[key] = nutpie.compile_pymc_model(model, var_names=[_DRAW])
     compiled = _PYMC_COMPILED[key]
-    data = {"constants": sample.constants, "columns": sample.columns}
-    data["observed_returns"] = sample.values
+    data = pymc_model.sampling_data(sample)
     used = {variable.name for variable in compiled.shared_var_keys}
     return compiled.with_data(**{name: array for name, array in data.items() if name in used})
 

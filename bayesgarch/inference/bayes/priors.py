@@ -57,6 +57,31 @@ class Sampled(NamedTuple):
     value: Tensor
 
 
+class Law(NamedTuple):
+    """A coordinate's prior, as a PyMC distribution that belongs to no model yet."""
+
+    dist: Tensor
+    # From the real line, where the sampler moves. None if that is the support.
+    transform: Transform | None
+    # A point of the support, where PyMC's own choice would miss it.
+    inside: Tensor = None
+    # The offset and factor that give the user's units, if `dist` is on a unit-free quantity.
+    units: tuple[Tensor, Tensor] | None = None
+
+    def in_user_units(self, x: Tensor) -> Tensor:
+        """Convert a value of `dist`."""
+        return self.units[0] + self.units[1] * x if self.units else x
+
+    def standardised(self, value: Tensor) -> Tensor:
+        """Undo `in_user_units`."""
+        return (value - self.units[0]) / self.units[1] if self.units else value
+
+    @property
+    def log_factor(self) -> Tensor:
+        """The log Jacobian of `in_user_units`."""
+        return pt.log(as_float(self.units[1] if self.units else 1.0))
+
+
 def _untruncated(prior: Prior) -> tuple[Any, dict[str, float], Interval]:
     """Give the PyMC family, its own parameters, and the bounds that the prior adds."""
     family = getattr(pm.distributions.continuous, prior.family, None)
@@ -153,7 +178,7 @@ def _folded(bound: Tensor) -> Any:
     return _number(bound) if all(isinstance(x, Constant) for x in graph_inputs([bound])) else bound
 
 
-def _variable(name: str, prior: Prior, lower: Any, upper: Any) -> Tensor:
+def _cut(prior: Prior, lower: Any, upper: Any) -> Law:
     family, parameters, cut = _untruncated(prior)
     own = _own_support(prior)
     bounds = []
@@ -161,48 +186,56 @@ def _variable(name: str, prior: Prior, lower: Any, upper: Any) -> Tensor:
         bound = _folded(tighter(tighter(as_float(bound), as_float(cut[side])), as_float(own[side])))
         bounds.append(bound)
     numeric = all(isinstance(bound, float) for bound in bounds)
-    scale = {}
-    if numeric and math.isfinite(bounds[1] - bounds[0]):
-        scale = {"default_transform": _Probit(*bounds)}
-    if numeric and tuple(bounds) == own:
-        return family(name, **parameters, **scale)
     lower, upper = (None if isinstance(b, float) and math.isinf(b) else as_float(b) for b in bounds)
-    if prior.family not in ("Uniform", "Flat", "HalfFlat"):
-        return pm.Truncated(name, family.dist(**parameters), lower=lower, upper=upper, **scale)
-    if lower is not None and upper is not None:
-        return pm.Uniform(name, lower, upper, **scale)
-    # A flat prior on a half-line.
-    transform = pm.distributions.transforms.Interval(bounds_fn=lambda *_: (lower, upper))
-    inside = upper - 1 if lower is None else lower + 1
-    return pm.Flat(name, default_transform=transform, initval=inside)
+    if numeric and tuple(bounds) == own:
+        dist = family.dist(**parameters)
+    elif prior.family not in ("Uniform", "Flat", "HalfFlat"):
+        dist = pm.Truncated.dist(family.dist(**parameters), lower=lower, upper=upper)
+    elif lower is not None and upper is not None:
+        dist = pm.Uniform.dist(lower, upper)
+    else:
+        half_line = pm.distributions.transforms.Interval(bounds_fn=lambda *_: (lower, upper))
+        return Law(pm.Flat.dist(), half_line, upper - 1 if lower is None else lower + 1)
+    if numeric and math.isfinite(bounds[1] - bounds[0]):
+        return Law(dist, _Probit(*bounds))
+    return Law(dist, _default_transform(dist.owner.op, dist))
+
+
+def law_of(
+    spec: Specification, coordinate: Coordinate, priors: Mapping[str, Prior], known: Values
+) -> Law:
+    """Give a coordinate's prior. `known` has the constants and the coordinates without units."""
+    # Fixed values enter as numbers, so that a bound which depends only on them is a number too.
+    known = {**known, **{name: as_float(value) for name, value in spec.fixed().items()}}
+    prior = prior_for(priors, coordinate.name)
+    offset, factor = spec.unit_conversion(coordinate, known)
+    if prior is None and coordinate.units is not None:
+        return _cut(coordinate.prior, *coordinate.support)._replace(units=(offset, factor))
+    bounds = [
+        end if math.isinf(end) else offset + (factor * end if end else 0.0)
+        for end in coordinate.support
+    ]
+    return _cut(prior or coordinate.prior, *bounds)
+
+
+def pymc_name(name: str) -> str:
+    """PyMC refuses a slash, so a regressor such as KRW/USD gets the division sign."""
+    return name.replace("/", "\N{DIVISION SLASH}")
 
 
 def add_priors(
     spec: Specification, priors: Mapping[str, Prior], constants: Values
 ) -> dict[str, Sampled]:
-    """Add a random variable for each coordinate to the current PyMC model."""
+    """Add a random variable for each coordinate, on its prior's scale, to the current model."""
     sampled: dict[str, Sampled] = {}
-    # Fixed values enter as numbers, so that a bound which depends only on them is a number too.
-    known = dict(constants) | {name: as_float(value) for name, value in spec.fixed().items()}
+    known = dict(constants)
     # Units depend on unit-free coordinates alone, so those come first.
     for coordinate in sorted(spec.coordinates, key=lambda c: c.units is not None):
-        sampled[coordinate.name] = _add(spec, coordinate, prior_for(priors, coordinate.name), known)
-        known[coordinate.name] = sampled[coordinate.name].value
+        law = law_of(spec, coordinate, priors, known)
+        name = pymc_name(coordinate.name) + ("_standardised" if law.units else "")
+        variable = pm.modelcontext(None).register_rv(
+            law.dist, name, default_transform=law.transform, initval=law.inside
+        )
+        known[coordinate.name] = law.in_user_units(variable)
+        sampled[coordinate.name] = Sampled(variable, known[coordinate.name])
     return {name: sampled[name] for name in spec.names.coordinates}
-
-
-def _add(
-    spec: Specification, coordinate: Coordinate, prior: Prior | None, known: Values
-) -> Sampled:
-    # PyMC refuses a slash, so a regressor such as KRW/USD gets the division sign.
-    name = coordinate.name.replace("/", "\N{DIVISION SLASH}")
-    offset, factor = spec.unit_conversion(coordinate, known)
-    if prior is None and coordinate.units is not None:
-        variable = _variable(f"{name}_standardised", coordinate.prior, *coordinate.support)
-        return Sampled(variable, offset + factor * variable)
-    bounds = [
-        end if math.isinf(end) else offset + (factor * end if end else 0.0)
-        for end in coordinate.support
-    ]
-    variable = _variable(name, prior or coordinate.prior, *bounds)
-    return Sampled(variable, variable)

@@ -4,24 +4,40 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.pytensorf import rvs_in_graph
+from pytensor.graph.basic import Variable
 
 from bayesgarch.components.base import Tensor, Values
+from bayesgarch.components.numeric import as_float
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.specification import Specification
+from bayesgarch.components.specification import CHOICE, INNOVATION, Specification
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.engine import scan
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.engine.op import KernelOp
-from bayesgarch.inference.bayes.labels import grouped
 from bayesgarch.inference.bayes.priors import Sampled, add_priors
+from bayesgarch.inference.bayes.time_axis import plain_times
+from bayesgarch.inference.bayes.variables import add_variables
 
+_DATA = ("constants", "columns", "observed_returns")
 _SYMBOLIC_RANDOM = SimpleNamespace(
     normal=pm.Normal.dist,
     uniform=pm.Uniform.dist,
     gamma=lambda shape, scale, size: pm.Gamma.dist(shape, 1 / scale, size=size),
 )
+
+
+def _noise(spec: Specification, values: Values, days: Tensor) -> dict[str, Tensor]:
+    law, size = spec.innovations, (days,)
+    innovations = law.draw({**values, **law.variates(values, _SYMBOLIC_RANDOM, size)})
+    others = [name for name in spec.names.noises if name != INNOVATION]
+    return {INNOVATION: innovations} | {
+        name: (pm.Uniform if name == CHOICE else pm.Normal).dist(size=size) for name in others
+    }
 
 
 def observe(
@@ -34,71 +50,96 @@ def observe(
     engine: str,
     dims: Any = None,
 ) -> Tensor:
-    """Add the returns to the current model as an observed variable with a density for each day."""
+    """Add the returns to the current model as an observed variable with a density for each day.
+
+    That density is joint with any other observed series, which replicates simulate too. On scan,
+    a coefficient may have a value for each day. Returns that are random get a ``Potential``.
+    """
     names = spec.names
     on_kernel = engine == "kernel" and not kernel_for(spec).notices
-
-    def unpack(p: Tensor, constants: Tensor, columns: Tensor) -> tuple[Values, dict[str, Tensor]]:
-        values = scan.named(names.constants, constants) | scan.named(names.coefficients, p)
-        return values, scan.named(names.columns, columns)
-
-    def logp(value: Tensor, p: Tensor, constants: Tensor, columns: Tensor) -> Tensor:
-        if on_kernel:
-            return KernelOp(spec)(p, constants, pt.concatenate([value[None], columns[1:]]))[0]
-        values, rows = unpack(p, constants, columns)
-        return scan.log_likelihood(spec, values, rows | {"return": value})
-
-    def dist(p: Tensor, constants: Tensor, columns: Tensor, size: Tensor) -> Tensor:
-        values, rows = unpack(p, constants, columns)
-        law = spec.innovations
-        innovations = law.draw(
-            {**values, **law.variates(values, _SYMBOLIC_RANDOM, (columns.shape[1],))}
-        )
-        # Replicates start where the observed series starts.
-        return scan.run(
-            spec, values, scan.initial_state(spec, values, rows), rows, {"innovation": innovations}
-        ).observations["return"]
-
-    stacked = pt.stack([coefficients[name] for name in names.coefficients])
-    return pm.CustomDist(
-        name, stacked, constants, columns, dist=dist, logp=logp, observed=observed, dims=dims
+    daily = {n: one for n, one in coefficients.items() if one.ndim}
+    stacked = pt.stack(
+        [as_float(0.0) if n in daily else coefficients[n] for n in names.coefficients]
     )
 
+    def unpack(p: Tensor, constants: Tensor, columns: Tensor, *paths: Tensor) -> tuple[Values, ...]:
+        values = scan.named(names.constants, constants) | scan.named(names.coefficients, p)
+        return values | dict(zip(daily, paths, strict=True)), scan.named(names.columns, columns)
 
-def build(
-    sample: Sample, priors: Mapping[str, Prior], engine: str, *, dated: bool = True
-) -> tuple[pm.Model, dict[str, Sampled]]:
-    """Build the model, with all that depends on the data in ``pm.Data``.
+    def logp(
+        value: Tensor, p: Tensor, constants: Tensor, columns: Tensor, *paths: Tensor
+    ) -> Tensor:
+        if on_kernel:
+            return KernelOp(spec)(p, constants, pt.concatenate([value[None], columns[1:]]))[0]
+        values, rows = unpack(p, constants, columns, *paths)
+        return scan.log_likelihood(spec, values, {**rows, "return": value})
 
-    A model that is not `dated` has no time coordinate, so it takes new data of any length.
+    def dist(*inputs_and_size: Tensor) -> Tensor:
+        values, rows = unpack(*inputs_and_size[:-1])
+        # Replicates start where the observed series starts.
+        state, noise = (
+            scan.initial_state(spec, values, rows),
+            _noise(spec, values, rows["return"].shape[0]),
+        )
+        return scan.run(spec, values, state, rows, noise).observations["return"]
+
+    inputs = (stacked, as_float(constants), as_float(columns), *daily.values())
+    if is_random(observed):
+        return pm.Potential(name, logp(observed, *inputs), dims=dims)
+    return pm.CustomDist(name, *inputs, dist=dist, logp=logp, observed=observed, dims=dims)
+
+
+def is_random(value: Any) -> bool:
+    """Tell whether a value depends on random variables."""
+    return isinstance(value, Variable) and bool(rvs_in_graph([value]))
+
+
+class _ModelOfOneSeries(pm.Model):
+    """Says what to do instead of ``pm.set_data``, which PyMC refuses for constants anyway."""
+
+    def set_data(self, name: str, values: Any, coords: Any = None) -> None:
+        if name in _DATA:
+            raise SpecificationError(
+                f"pm.set_data cannot replace {name!r}: the recursion's start and the priors' "
+                "scales were computed from these returns. Call to_pymc on the new returns; draws "
+                "from this model can be used with that one."
+            )
+        super().set_data(name, values, coords)
+
+
+def build(sample: Sample, priors: Mapping[str, Prior], engine: str) -> pm.Model:
+    """Build the model that users get, whose variables are those of a posterior's ``idata``.
+
+    The likelihood reads the reported parameters, so that an intervention on one takes effect.
     """
-    spec, time = sample.spec, "time" if dated else None
-    with pm.Model(coords={"time": sample.returns.index} if dated else None, model=None) as model:
-        constants = pm.Data("constants", sample.constants)
-        columns = pm.Data("columns", sample.columns)
-        observed = pm.Data("observed_returns", sample.columns[0], dims=time)
+    spec = sample.spec
+    with _ModelOfOneSeries(coords={"time": plain_times(sample.returns.index)}, model=None) as model:
+        constants, columns, observed = (
+            pt.constant(array, name) for name, array in sampling_data(sample).items()
+        )
+        for data, dims in [(constants, None), (columns, None), (observed, ("time",))]:
+            model.register_data_var(data, dims)
+        known = {name: as_float(value) for name, value in sample.named_constants.items()}
+        named = add_variables(spec, priors, known)
+        p = spec.from_parameters(known | {name: named[name] for name in spec.names.parameters})
+        observe(spec, "returns", p, constants, columns, observed, engine, dims="time")
+    return model
+
+
+def sampling_data(sample: Sample) -> dict[str, np.ndarray]:
+    """Give all that depends on the data, under its names in a model."""
+    return dict(zip(_DATA, (sample.constants, sample.columns, sample.values), strict=True))
+
+
+def build_for_sampling(
+    sample: Sample, priors: Mapping[str, Prior], engine: str
+) -> tuple[pm.Model, dict[str, Sampled]]:
+    """Build the model that is compiled once, and then takes `sampling_data` of any length."""
+    spec = sample.spec
+    with pm.Model(model=None) as model:
+        constants, columns, observed = (pm.Data(*item) for item in sampling_data(sample).items())
         known = scan.named(spec.names.constants, constants)
         sampled = add_priors(spec, priors, known)
-        free = {name: one.value for name, one in sampled.items()}
-        p = spec.coefficients(known | free)
-        _record(model, spec.parameters(p) | persistence_of(spec, p, free))
-        observe(spec, "returns", p, constants, columns, observed, engine, dims=time)
+        p = spec.coefficients(known | {name: one.value for name, one in sampled.items()})
+        observe(spec, "returns", p, constants, columns, observed, engine)
     return model, sampled
-
-
-def persistence_of(spec: Specification, p: Values, free: Values) -> dict[str, Tensor]:
-    """Give φ under its name, where the equation defines it."""
-    if spec.variance.persistence is None:
-        return {}
-    return {"persistence": free["persistence"] if "persistence" in free else spec.persistence(p)}
-
-
-def _record(model: pm.Model, values: Values) -> None:
-    for name, group in grouped(values).items():
-        if name in model.named_vars:
-            continue
-        if group.dim is None:
-            pm.Deterministic(name, pt.as_tensor(values[name]))
-        else:
-            model.add_coord(group.dim, group.labels)
-            pm.Deterministic(name, pt.stack([values[n] for n in group.members]), dims=group.dim)

@@ -15,6 +15,7 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.engine.kernel import address
 from bayesgarch.engine.objective import density_function
 from bayesgarch.inference.bayes import nuts
+from bayesgarch.inference.bayes.labels import grouped
 from bayesgarch.parametric.qml import fit_qml
 from tests import plain
 from tests.catalogue import FREE_POWER, MODELS, regressors_for
@@ -29,7 +30,8 @@ def test_the_sampler_climbs_the_pymc_models_own_density(model):
     job = nuts.printed_posterior(model.specification, model.priors).job(
         sample.constants, sample.columns
     )
-    x = nuts.prior_graph(model.specification, model.priors).starter(sample)(0)
+    graph = nuts.prior_graph(model.specification, model.priors)
+    x = graph.starter(sample)(0)
     value, gradient = np.empty(1), np.empty(len(x))
     density_function().call(len(x), address(x), address(gradient), address(value), address(job))
 
@@ -37,8 +39,14 @@ def test_the_sampler_climbs_the_pymc_models_own_density(model):
         pymc_model = model.to_pymc(returns, regressors=regressors)
         logp, inputs = pymc_model.logp(), pymc_model.value_vars
         assert any(v.owner and isinstance(v.owner.op, Scan) for v in ancestors([logp]))
-        expected = pytensor.function(inputs, [logp, *pytensor.grad(logp, inputs)])(*x)
-    assert_allclose([*value, *gradient], expected, rtol=1e-9, atol=1e-9)
+        # The sampler has a scalar for each coordinate, where the PyMC model has vectors.
+        names = [variable.name.removesuffix("_standardised") for variable in graph.model.free_RVs]
+        places = [grouped(names)[variable.name] for variable in pymc_model.free_RVs]
+        places = [[names.index(name) for name in group.members] for group in places]
+        point = [x[at].reshape([-1] * one.ndim) for at, one in zip(places, inputs, strict=True)]
+        expected, *slopes = pytensor.function(inputs, [logp, *pytensor.grad(logp, inputs)])(*point)
+    found = [*value, *gradient[np.concatenate(places)]]
+    assert_allclose(found, np.hstack([expected, *slopes]), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.slow
