@@ -40,11 +40,14 @@ from .evaluation.calibration import CoverageStudy as CoverageStudy
 from .evaluation.calibration import calibrate as calibrate
 from .evaluation.calibration import coverage_study as coverage_study
 from .evaluation.comparison.grid import model_grid as model_grid
+from .evaluation.comparison.nested import lr_test as lr_test
 from .evaluation.comparison.profile import Profile as Profile
 from .evaluation.comparison.profile import profile as profile
 from .evaluation.comparison.ranking import compare as compare
 from .evaluation.comparison.selection import Selection as Selection
 from .evaluation.comparison.selection import select as select
+from .evaluation.comparison.table import ModelTable as ModelTable
+from .evaluation.comparison.table import table as table
 from .evaluation.persistence.bayes_factor import BayesFactor as BayesFactor
 from .evaluation.persistence.bayes_factor import (
     persistence_bayes_factor as persistence_bayes_factor,

@@ -86,6 +86,14 @@ def check_restrictions(spec: Specification, unrestricted: Specification) -> None
         )
 
 
+def signed_parameters(spec: Specification) -> list[str]:
+    """Name the parameters that can be negative as well as positive."""
+    p = evaluate(Specification.coefficients, spec, dict(_trial_points(spec)))
+    values = evaluate(Specification.parameters, spec, p)
+    unbounded = {c.name for c in spec.coordinates if c.units and c.support[0] < 0}
+    return [name for name, value in values.items() if name in unbounded or np.nanmin(value) < 0]
+
+
 def _trial_points(spec: Specification) -> Arrays:
     """Give coordinates all over their plausible ranges, for data of unit size."""
     rng = np.random.default_rng(0)

@@ -44,6 +44,13 @@ def check_tail(probability: Any) -> float:
     return check_between("probability, the size of the tail,", probability, 0, 0.5)
 
 
+def periods_a_year(annualise: Any) -> float:
+    """Give the factor by which ``annualise=`` multiplies a variance: 1 if it is None."""
+    if annualise is None:
+        return 1.0
+    return check_between("annualise, the periods in a year such as 252,", annualise, 0, np.inf)
+
+
 def resolve_seed(seed: int | np.random.Generator | None) -> int:
     """Check a seed, or choose one, so that a result can always say how to repeat it."""
     if seed is None or isinstance(seed, np.random.Generator):

@@ -3,7 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.series import label
+from bayesgarch.core.validation import periods_a_year
 from bayesgarch.forecast import dynamics
 from bayesgarch.forecast.expected import unconditional_variance
 from bayesgarch.inference.ensemble import Ensemble
@@ -21,6 +22,17 @@ from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class TableColumn(NamedTuple):
+    """What `table` shows of one fit."""
+
+    # By parameter: estimate, error, lower, upper, p_value, and a status where the error is NaN.
+    rows: pd.DataFrame
+    statistics: dict[str, str]
+    # What the errors and the intervals are, in words. Empty where there are none.
+    errors: str
+    intervals: str
 
 
 class Fit(Displayed, ABC):
@@ -63,6 +75,21 @@ class Fit(Displayed, ABC):
     def variance(self) -> pd.Series:
         """Each day's variance given the days before; for a posterior, its mean over the draws."""
         return self._dated(self._moments[1], "variance")
+
+    @property
+    def volatility(self) -> pd.Series:
+        """Each day's conditional standard deviation, the square root of `variance`."""
+        return self._dated(np.sqrt(self._moments[1]), "volatility")
+
+    def annualised_volatility(self, annualise: float = 252) -> pd.Series:
+        """Give `volatility` at a yearly rate.
+
+        Parameters
+        ----------
+        annualise : float
+            The periods in a year: 252 for trading days, 365 for all days, 52 or 12.
+        """
+        return self.volatility * np.sqrt(periods_a_year(annualise))
 
     @property
     def residuals(self) -> pd.Series:
@@ -138,20 +165,28 @@ class Fit(Displayed, ABC):
 
         save(self, path)
 
-    def plot_volatility(self, level: float | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_volatility(
+        self,
+        level: float | None = None,
+        *,
+        annualise: float | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """Draw each day's conditional standard deviation over the size of its residual.
 
         Parameters
         ----------
         level : float, optional
             Of a posterior's credible band, 0.95 by default. Other fits have no band.
+        annualise : float, optional
+            The periods in a year, such as 252, to draw both at a yearly rate.
         ax : Axes, optional
+            Where to draw. The default is a new figure.
         """
         from bayesgarch.plots.fits import plot_volatility
 
-        return plot_volatility(
-            self.variance, self.residuals, self.span, self._variance_band(level), ax
-        )
+        band, periods = self._variance_band(level), periods_a_year(annualise)
+        return plot_volatility(self.variance, self.residuals, self.span, band, periods, ax)
 
     def plot_residuals(self, *, ax: "Sequence[Axes] | np.ndarray | None" = None) -> np.ndarray:
         """Draw the standardised residuals, their quantiles, and two correlograms.
@@ -215,6 +250,18 @@ class ParametricFit(Fit):
     def _reference_law(self) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
         law = self.dataset.spec.innovations
         return law.name, law.at({n: one.mean() for n, one in self.ensemble.named.items()}).ppf
+
+    @abstractmethod
+    def table_column(self, level: float, kind: str) -> TableColumn:
+        """Give what `table` shows of this fit.
+
+        :meta private:
+        """
+
+    def _with_held(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Add a row for each parameter that the model fixes."""
+        held = pd.DataFrame({"estimate": self.dataset.spec.fixed(), "status": "fixed"})
+        return pd.concat([rows, held]) if len(held) else rows
 
     def _restriction_notes(self) -> list[str]:
         restrictions, notes = self.dataset.spec.restrictions, []

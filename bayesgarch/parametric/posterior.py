@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, override
 import numpy as np
 import pandas as pd
 
+from bayesgarch.components.ranges import signed_parameters
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError, warn
@@ -24,7 +25,7 @@ from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.bayes.posterior import Posterior
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.parametric.draws import ParameterDraws
-from bayesgarch.parametric.fit import ParametricFit
+from bayesgarch.parametric.fit import ParametricFit, TableColumn
 from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
@@ -179,6 +180,27 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         shares, blocks = tails(level), self.ensemble.blocks()
         bounds = np.hstack([np.quantile(block.variance, shares, axis=0) for block in blocks])
         return pd.DataFrame(bounds.T, self._returns.index, ["lower", "upper"])
+
+    @override
+    def table_column(self, level: float, kind: str) -> TableColumn:
+        spec = self.dataset.spec
+        draws = self.draws[list(spec.names.parameters)]
+        rows = (
+            self._table(level)
+            .loc[draws.columns]
+            .rename(columns={"mean": "estimate", "sd": "error"})
+        )
+        # A range that excludes 0 would earn its stars from the prior alone.
+        either_sign = signed_parameters(spec)
+        rows["p_value"] = 2 * np.minimum(
+            (draws[either_sign] > 0).mean(), (draws[either_sign] < 0).mean()
+        )
+        statistics = {"Method": "posterior", "Observations": f"{self.nobs:,}"}
+        if not np.isnan(self.persistence):
+            statistics["Persistence"] = f"{self.persistence:.4f}"
+        statistics["Largest R-hat"] = f"{self._sampled.convergence['r_hat'].max():.3f}"
+        words = "the posterior standard deviation", f"the {level * 100:g}% credible interval"
+        return TableColumn(self._with_held(rows.assign(status="")), statistics, *words)
 
     def summary(self, level: float = 0.95) -> Summary:
         """Give means, standard deviations, intervals and convergence checks, with the equations."""

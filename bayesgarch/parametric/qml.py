@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, override
@@ -30,7 +31,7 @@ from bayesgarch.parametric.bootstrap import (
     ParameterBootstrap,
     bootstrap_parameters,
 )
-from bayesgarch.parametric.fit import ParametricFit
+from bayesgarch.parametric.fit import ParametricFit, TableColumn
 from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
@@ -168,13 +169,80 @@ class QMLFit(ParametricFit):
             np.sqrt(np.abs(np.diag(self._estimate.covariance(kind)))), "std_error"
         )
 
+    def t_values(self, kind: str = "sandwich") -> pd.Series:
+        """Give each estimate over its standard error. NaN on a boundary, where there is none.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            Which standard errors; see `std_errors`.
+        """
+        return (self.params / self.std_errors(kind)).rename("t_value")
+
+    def p_values(self, kind: str = "sandwich") -> pd.Series:
+        """Give the two-sided normal p value of each estimate against 0. NaN on a boundary.
+
+        For a parameter that cannot be negative, such as ``alpha[1]``, 0 is itself a boundary, and
+        the right p value is half of this one.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            Which standard errors; see `std_errors`.
+        """
+        return (2 * special.ndtr(-self.t_values(kind).abs())).rename("p_value")
+
+    def wald_test(self, restriction: str | Sequence[str], kind: str = "sandwich") -> Check:
+        """Test restrictions on the parameters, without fitting the restricted model.
+
+        Parameters
+        ----------
+        restriction : str or list of str
+            Equations in the parameters' names and ``persistence``, with numbers and ``+ - * / ^``.
+            Commas separate several. The text is parsed, and never run as code.
+        kind : {"sandwich", "hessian", "opg"}
+            Which covariance. Only the sandwich allows for a wrong innovation law.
+
+        Returns
+        -------
+        Check
+            Against χ² with a degree of freedom for each equation. It passes if they are not
+            rejected. The verdict says where a boundary or a doubtful law makes χ² wrong.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> fit = bg.Model(bg.TGARCH(), innovations=bg.StudentT()).fit(bg.datasets.krw_usd())
+        >>> fit.wald_test("alpha_pos[1] = alpha_neg[1]").passed
+        False
+        """
+        from bayesgarch.diagnostics.wald import wald_test
+
+        return wald_test(self.ensemble, self._estimate, restriction, kind)
+
+    @override
+    def table_column(self, level: float, kind: str) -> TableColumn:
+        rows = self.params.to_frame().assign(error=np.nan, p_value=np.nan, status="given")
+        words = "", ""
+        if self._estimate.covariances:
+            rows = rows.assign(error=self.std_errors(kind), p_value=self.p_values(kind))
+            rows["status"] = np.where(rows.index.isin(self.at_boundary), "boundary", "no error")
+            rows = rows.join(self.interval(level, kind))
+            words = f"the {kind} standard error", f"the {level * 100:g}% {kind} confidence interval"
+        statistics = {"Method": "QML" if words[0] else "given", "Observations": f"{self.nobs:,}"}
+        if not math.isnan(self.persistence):
+            statistics["Persistence"] = f"{self.persistence:.4f}"
+        scores = {"Log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
+        statistics |= {name: f"{value:.2f}" for name, value in scores.items()}
+        return TableColumn(self._with_held(rows), statistics, *words)
+
     def interval(self, level: float = 0.95, kind: str = "sandwich") -> pd.DataFrame:
         """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``."""
         reach = special.ndtri(tails(level)[1]) * self.std_errors(kind)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
-        """Give the estimates, standard errors and intervals, with the fitted equations."""
+        """Give the estimates, errors, intervals, t and p values, with the fitted equations."""
         table, estimated = self.params.to_frame(), bool(self._estimate.covariances)
         facts = {"log-likelihood": f"{self.loglik:.3f}", "AIC": f"{self.aic:.2f}"}
         facts["BIC"] = f"{self.bic:.2f}"
@@ -187,6 +255,7 @@ class QMLFit(ParametricFit):
             )
         if estimated:
             table = pd.concat([table, self.std_errors(kind), self.interval(level, kind)], axis=1)
+            table = table.join([self.t_values(kind), self.p_values(kind)])
             facts["intervals"] = f"{level * 100:g}%, {kind}"
         return Summary.of(
             table,

@@ -19,21 +19,27 @@ def plot_volatility(
     residuals: pd.Series,
     span: str,
     band: tuple[float, pd.DataFrame] | None,
+    periods: float,
     ax: Axes | None,
 ) -> Axes:
     """Draw a volatility, with any (level, interval of the variance); see `Fit.plot_volatility`."""
     ax = axes(ax)
-    days = _time_axis(ax, variance.index)
+    days, variance, residuals = (
+        _time_axis(ax, variance.index),
+        periods * variance,
+        periods**0.5 * residuals,
+    )
     ax.plot(days, residuals.abs(), ".", color=GREY, ms=2.5, alpha=0.5, label="|Residual|")
     ax.plot(days, np.sqrt(variance), color=COLOURS[0], lw=0.9, label="Volatility")
     if band is not None:
-        level, bounds = band[0], np.sqrt(band[1])
+        level, bounds = band[0], np.sqrt(periods * band[1])
         label = f"{level * 100:g}% credible band"
         ax.fill_between(
             days, bounds["lower"], bounds["upper"], color=COLOURS[5], alpha=0.6, lw=0, label=label
         )
     ax.margins(x=0.01, y=0.14)  # Room for the legend.
-    ax.set(ylabel="Standard deviation", ylim=(0, None))
+    rate = "a period" if periods == 1 else "a year"
+    ax.set(ylabel=f"Volatility {rate}, in the returns' units", ylim=(0, None))
     ax.set_title(literal(f"Volatility: {span}"), loc="left")
     ax.legend(frameon=False, loc="upper left", ncols=3, markerscale=3)
     return ax

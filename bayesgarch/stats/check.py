@@ -7,6 +7,7 @@ from html import escape
 
 import pandas as pd
 
+from bayesgarch.core.display import column_formats
 from bayesgarch.core.text import readable
 
 # The level at which verdicts are worded. The p-value is there for any other.
@@ -73,13 +74,13 @@ def untestable(name: str, reason: str, table: pd.DataFrame | None = None) -> Che
 
 
 def table_text(table: pd.DataFrame) -> str:
-    """Print a table to five significant digits, whatever its units."""
-    return table.to_string(float_format="{:.5g}".format)
+    """Print a table with the same decimals down each column."""
+    return table.to_string(formatters=column_formats(table))
 
 
 def table_html(table: pd.DataFrame) -> str:
     """Render a table as `table_text` prints it, with its text escaped."""
-    return table.to_html(float_format="{:.5g}".format, border=0, escape=True)
+    return table.to_html(formatters=column_formats(table), border=0, escape=True)
 
 
 def html_block(markup: str) -> str:

@@ -19,10 +19,10 @@ CRITERIA = ("aic", "bic", "hqic")
 class ScoreTable(Summary):
     """A summary that prints scores to two decimals, since only their differences matter."""
 
-    def _table_options(self) -> dict[str, Any]:
+    def _formats(self) -> dict[str, Any]:
         scores = ["loglik", "elpd", "difference", *CRITERIA]
         formatters = dict.fromkeys(scores, "{:.2f}".format) | {"weight": "{:.3f}".format}
-        return super()._table_options() | {"formatters": formatters}
+        return super()._formats() | formatters
 
 
 def compare(
