@@ -55,6 +55,8 @@ def test_only_argument_checks_ask_for_the_type_of_a_family_a_law_or_a_fit():
     for name in bg.__all__:
         getattr(bg, name)
     kinds = (descendants(Component) | descendants(Fit)) - {"Component"}
+    # PyTensor has a Constant too.
+    kinds -= {"Constant"}
     found = [
         (path, function.name)
         for path, tree in TREES.items()

@@ -102,7 +102,6 @@ class Adapter(Component):
 
     @property
     def definition(self) -> tuple[Any, ...]:
-        """The parameters and the graphs, which tell two versions of one class apart."""
         return self._parameters, self.regressors, *(one.text for one in self._traces.values())
 
     @property

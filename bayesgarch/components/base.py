@@ -135,6 +135,11 @@ class Component(ABC):  # noqa: B024  (its three kinds have the abstract methods)
         """What stands for this part in the comparisons by which compiled code is cached."""
         return self
 
+    @property
+    def definition(self) -> tuple[Any, ...] | None:
+        """What tells two versions of a user's own class apart. None for a built-in part."""
+        return None
+
     def coordinates(self) -> list[Coordinate]:
         """Give the free coordinates."""
         return []

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesgarch.components.adapters import Adapter
 from bayesgarch.components.own import OwnPart
 from bayesgarch.components.sample import Data
 from bayesgarch.core.checkpoint import Identity, Record, fingerprint
@@ -35,9 +34,7 @@ def model_fingerprint(model: Any) -> list[Any]:
         return [repr(model)]
     # A part of the user's own can change under the same name.
     spec = model.specification
-    own = [
-        part for part in (spec.variance, spec.mean, spec.innovations) if isinstance(part, Adapter)
-    ]
+    own = [part for part in (spec.variance, spec.mean, spec.innovations) if part.definition]
     priors = model.prior_table()["prior"].to_dict()
     return [repr(model), priors, [repr(part.definition) for part in own]]
 

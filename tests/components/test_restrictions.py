@@ -10,6 +10,8 @@ from scipy import optimize
 
 import bayesgarch as bg
 from bayesgarch.cli import main
+from bayesgarch.inference.ensemble import named_rows
+from bayesgarch.inference.qml.normal_law import normal_draws
 from tests import plain
 
 DJIA = bg.datasets.djia()
@@ -66,7 +68,8 @@ def test_a_held_slope_keeps_the_constraint_in_every_method(tmp_path):
     for draws in (fit.params.to_frame().T, posterior.draws, refits.draws):
         up, down = bg.SkewT().partial_moments(2, nu=draws["nu"], skew=draws["skew"])
         assert_allclose(up * draws["alpha_pos[1]"] + down * draws["alpha_neg[1]"], 0.2, rtol=1e-7)
-    rows = bg.parametric.asymptotic.NormalApproximation.of(fit, 1).ensemble.named
+    drawn = normal_draws(fit.dataset, fit.estimate, 200, np.random.default_rng(1)).coefficients
+    rows = named_rows(model.specification, drawn)
     up, down = bg.SkewT().partial_moments(2, nu=rows["nu"], skew=rows["skew"])
     assert_allclose(up * rows["alpha_pos[1]"] + down * rows["alpha_neg[1]"], 0.2, rtol=1e-7)
     assert_allclose(rows["beta[1]"], 0.8)

@@ -69,7 +69,7 @@ def test_families_report_their_own_names():
         (lambda: bg.InMean(bg.InMean()), "plain mean"),
         (lambda: bg.Model(bg.GARCH), r"GARCH\(\)"),
         (lambda: bg.Model(mean="constant"), r"Constant\(\)"),
-        (lambda: bg.Model(start="unconditional"), "backcast"),
+        (lambda: bg.Model(start="long-run"), "backcast"),
         (lambda: bg.Model(start=-1), "start"),
         (lambda: bg.Model(bg.PowerGARCH(delta=2), innovations=bg.StudentT(4)), "moment of order 4"),
     ],

@@ -78,8 +78,11 @@ class Posterior(SamplerRun):
         """Move to a sample that continues this one."""
         moved = self.reweighted
         source, carried = (moved.source, moved.carried) if moved else (self, self.ensemble)
-        later = carried.advance(sample)
-        return source._weighted(later, cores)
+        # Summed apart from the whole log-likelihood, so that a loaded posterior rounds the same.
+        later = replace(carried, loglik=np.zeros(len(carried))).advance(sample)
+        log_ratios = later.loglik + (moved.weights.log_ratios if moved else 0)
+        later = replace(later, loglik=carried.loglik + later.loglik)
+        return source._weighted(later, log_ratios, cores)
 
     def moved(self, sample: Sample, cores: int | None = None) -> "Posterior":
         """Move to any overlapping sample, such as the next rolling window."""
@@ -87,10 +90,13 @@ class Posterior(SamplerRun):
         p = source.ensemble.coefficients
         if sample.spec.restrictions.target_variance:
             p = source.chains.coefficients(sample)
-        return source._weighted(Ensemble.of(sample, p), cores)
+        there = Ensemble.of(sample, p)
+        return source._weighted(there, there.loglik - source.ensemble.loglik, cores)
 
-    def _weighted(self, carried: Ensemble, cores: int | None) -> "Posterior":
-        weights = Weights.smooth(carried.loglik - self.ensemble.loglik)
+    def _weighted(
+        self, carried: Ensemble, log_ratios: np.ndarray, cores: int | None
+    ) -> "Posterior":
+        weights = Weights.smooth(log_ratios)
         chains, sample = self.chains, carried.sample
         if not weights.suffice(self.convergence[["ess_bulk", "ess_tail"]].min(axis=None)):
             return Posterior.draw(sample, self.priors, chains.settings, cores)

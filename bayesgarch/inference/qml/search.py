@@ -13,8 +13,8 @@ FLAT = 1e-4
 _QUICK_STARTS = 3
 _SAME_PEAK = 1e-3
 _SLIGHT = 0.25
-# The 0.1% point of χ² with five degrees of freedom, one for each lag of the squares.
-_LAGS, _CLUSTERING = 5, 20.5
+# The lags of the test for ARCH effects, and the normal law's upper 1% point.
+_LAGS, _CLUSTERING = 5, 2.326
 
 
 def highest_peak(likelihood: Likelihood) -> Peak:
@@ -86,16 +86,14 @@ def _instead_of_drift(likelihood: Likelihood, best: Peak, peaks: list[Peak]) -> 
 
 
 def _leaves_clustering(likelihood: Likelihood, peak: Peak) -> bool:
-    """Tell whether the squared residuals are positively autocorrelated, beyond doubt."""
+    """Test the residuals for ARCH effects, which are one-sided (Lee and King 1993)."""
     sample = likelihood.sample
     p = likelihood.space.mapped(peak.x, sample).coefficients
     path = kernel_for(sample.spec).filter(p, sample, detail=1)
     squares = (sample.values - path.mean[0]) ** 2 / path.variance[0]
     squares -= squares.mean()
-    products = np.array([squares[lag:] @ squares[:-lag] for lag in range(1, _LAGS + 1)])
-    return (
-        len(squares) * np.sum(np.maximum(products, 0) ** 2) > _CLUSTERING * (squares @ squares) ** 2
-    )
+    products = sum(squares[lag:] @ squares[:-lag] for lag in range(1, _LAGS + 1))
+    return bool(products * np.sqrt(len(squares) / _LAGS) > _CLUSTERING * (squares @ squares))
 
 
 def _highest(peaks: Iterable[Peak]) -> Peak:

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bayesgarch as bg
+from bayesgarch.evaluation.calibration import coverage
 from bayesgarch.evaluation.calibration.intervals import Estimators
 from bayesgarch.evaluation.calibration.replications import divergence_doubts, seeds_of
 from bayesgarch.inference.bayes.chains import Settings
@@ -115,7 +116,7 @@ def test_many_divergences_are_a_warning():
 def test_results_depend_on_neither_the_other_methods_nor_a_checkpoint(study, tmp_path, monkeypatch):
     options = {"methods": "bootstrap", "replications": 12, "seed": 1, "checkpoint": tmp_path}
     bg.coverage_study(MODEL, TRUTH, **options)
-    monkeypatch.delattr(bg.Model, "_fit")
+    monkeypatch.delattr(coverage, "fit_qml")
     resumed = bg.coverage_study(MODEL, TRUTH, **options).intervals
     expected = study.intervals.query("method == 'bootstrap' and replication < 12")
     np.testing.assert_array_equal(resumed[["lower", "upper"]], expected[["lower", "upper"]])
