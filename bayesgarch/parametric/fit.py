@@ -10,7 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import Specification
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.series import label
@@ -260,8 +262,12 @@ class ParametricFit(Fit):
 
     def _with_held(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Add a row for each parameter that the model fixes."""
-        held = pd.DataFrame({"estimate": self.dataset.spec.fixed(), "status": "fixed"})
-        return pd.concat([rows, held]) if len(held) else rows
+        spec = self.dataset.spec
+        if not spec.fixed():
+            return rows
+        rows = pd.concat([rows, pd.DataFrame({"estimate": spec.fixed(), "status": "fixed"})])
+        order = evaluate(Specification.reported, spec, self.ensemble[:1].named)
+        return rows.loc[list(dict.fromkeys([*order, *rows.index]))]
 
     def _restriction_notes(self) -> list[str]:
         restrictions, notes = self.dataset.spec.restrictions, []

@@ -119,6 +119,8 @@ def _candidates(small: QMLFit, large: QMLFit) -> Iterator[dict[str, float]]:
     """Match the coefficients by name, then the parameters. Added ones take their nesting value."""
     spec, known = large.dataset.spec, small.estimate
     nesting = {c.name: c.nested[0] for c in spec.coordinates if c.nested} | {"power": 2.0}
+    # Nearer the normal limit than the search goes.
+    nesting |= {c.name: 1e7 for c in spec.coordinates if c.search == "reciprocal"}
     p = dict(zip(small.dataset.spec.names.coefficients, known.coefficients, strict=True))
     yield {name: p.get(name, nesting.get(name, 0.0)) for name in spec.names.coefficients}
     given = small.dataset.spec.fixed() | dict(small.params)
@@ -130,7 +132,9 @@ def _bounds(small: QMLFit, large: QMLFit, p: dict[str, float]) -> list[str]:
     """Name the larger model's bounds that the smaller one is on by definition, not by chance."""
     spec = large.dataset.spec
     reached = [n for n, slack in evaluate(Specification.slacks, spec, p).items() if slack < 1e-12]
-    reached += [c.name for c in spec.coordinates if c.nested and p.get(c.name) == c.bounds[1]]
+    reached += [
+        c.name for c in spec.coordinates if c.nested and p.get(c.name, 0) > max(c.bounds[1], 0)
+    ]
     if spec.variance.persistence == "stationary" and small.persistence > 1 - 1e-9:
         reached.append("the persistence")
     return [name for name in reached if name not in (*small.at_boundary, *spec.fixed())]

@@ -7,20 +7,21 @@ from scipy import stats
 
 import bayesgarch as bg
 
-WON = bg.datasets.krw_usd("2004", "2012")
+TRUTH = {"mu": 0.03, "omega": 0.08, "alpha[1]": 0.08, "gamma[1]": 0.08, "beta[1]": 0.8, "nu": 6}
+SERIES = bg.Model(bg.GJR(), innovations=bg.StudentT()).simulate(TRUTH, 3000, seed=1)["return"]
 
 
 def fitted(variance=None, law=None, **options):
-    return bg.Model(variance or bg.GARCH(), innovations=law or bg.StudentT(), **options).fit(WON)
+    return bg.Model(variance or bg.GARCH(), innovations=law or bg.StudentT(), **options).fit(SERIES)
 
 
 def test_t_and_p_values_are_those_of_arch():
     from arch import arch_model
 
-    peer, fit = arch_model(WON).fit(disp="off"), fitted(law=bg.Normal())
+    peer, fit = arch_model(SERIES).fit(disp="off"), fitted(law=bg.Normal())
     assert_allclose(fit.t_values(), peer.tvalues, rtol=5e-3)
     assert_allclose(fit.p_values(), peer.pvalues, atol=1e-3)
-    on_bound = bg.Model(bg.GJR(), innovations=bg.StudentT(8)).fit(bg.datasets.djia())
+    on_bound = bg.Model(bg.GJR(), innovations=bg.StudentT(8)).fit(bg.datasets.djia("2003", "2012"))
     assert on_bound.summary()["p_value"].isna().tolist() == [False, False, True, False, False]
 
 

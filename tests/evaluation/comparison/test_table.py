@@ -44,8 +44,8 @@ def test_cells_are_the_fits_own_numbers(fits):
 def test_intervals_and_boundaries(fits):
     cells = bg.table(fits, show="intervals", level=0.9, digits=3).to_frame()
     assert cells.iloc[1, 2] == "[{:.3f}, {:.3f}]".format(*fits["Bayes"].interval(0.9).loc["mu"])
-    assert "alpha[1]" in fits["GJR"].at_boundary
-    assert cells.iloc[list(cells.index).index("alpha[1]") + 1, 1] == "(boundary)"
+    cells = bg.table({"a": fits["GJR"].model.fit(bg.datasets.djia("2003", "2012"))}).to_frame()
+    assert cells.iloc[list(cells.index).index("alpha[1]") + 1, 0] == "(boundary)"
 
 
 def test_names_stay_text_in_html_and_markdown(fits, tmp_path):
