@@ -89,19 +89,22 @@ class PredictiveLaw:
         share = np.where(found.success, found.x, outside).reshape(lowest.shape)
         return lowest + share * (highest - lowest)
 
+    def depth(self, x: ArrayLike) -> np.ndarray:
+        """Give E[max(x − r, 0)]. A tail mean from it stays right where the law has an atom."""
+        z = self._standardised(x)
+        each = self.scales * (z * self.innovations.cdf(z) - self.innovations.lower_mean(z))
+        return np.sum(self.weights * each, self.axes)
+
     def tail_mean(self, probability: float, *, upper: bool = False) -> np.ndarray:
         """Give the mean return in the lower tail, or the upper, of the given probability."""
         below = 1 - probability if upper else probability
         quantile = self.ppf(below)
-        z = self._standardised(quantile)
-        # E[min(r − q, 0)], which stays right where the law has an atom at its quantile.
-        each = self.scales * (self.innovations.lower_mean(z) - z * self.innovations.cdf(z))
-        shortfall = np.sum(self.weights * each, self.axes)
+        depth = self.depth(quantile)
         if not upper:
-            return quantile + shortfall / probability
+            return quantile - depth / probability
         centres = self.locations + self.scales * self.innovations.lower_mean(_FAR)
         mean = np.sum(self.weights * centres, self.axes)
-        return quantile + (mean - quantile - shortfall) / probability
+        return quantile + (mean - quantile + depth) / probability
 
 
 # Beyond every residual, and any mass of a law with unit variance.

@@ -12,48 +12,11 @@ from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import warn
 from bayesgarch.core.series import label
 from bayesgarch.core.validation import check_between, check_choice, check_tail, tails
+from bayesgarch.forecast.futures import TARGETS, Futures
 
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
-
-    from bayesgarch.components.predictive import PredictiveLaw
-
-TARGETS = ("return", "cumulative", "variance")
-
-
-@dataclass(frozen=True, eq=False)
-class Futures:
-    """A forecast's numbers, each (path, horizon)."""
-
-    returns: np.ndarray
-    # Of each return, given its path up to the day before.
-    variance: np.ndarray
-    mean: np.ndarray
-    # Whether the model's expected variance is infinite from the second step on.
-    infinite_variance: bool = False
-    # The whole law of each return, given the same, where the paths were drawn from one.
-    law: "PredictiveLaw | None" = None
-
-    def __post_init__(self) -> None:
-        for array in (self.returns, self.variance, self.mean):
-            array.flags.writeable = False
-
-    def of(self, target: str) -> np.ndarray:
-        """Give the paths of one of the `TARGETS`."""
-        if check_choice("of", target, TARGETS) == "variance":
-            return self.variance
-        return self.returns if target == "return" else self.returns.cumsum(axis=1)
-
-    def quantiles(self, target: str, *probabilities: float) -> np.ndarray:
-        """Give a row of quantiles for each probability."""
-        draws = len(self.returns)
-        for probability in probabilities:
-            if min(probability, 1 - probability) * draws < 1 - 1e-9:
-                warn(f"{draws} draws do not reach the {probability:g} quantile. Raise draws.")
-                break
-        # With this rule a new draw falls below the p quantile with probability p, for any count.
-        return np.quantile(self.of(target), probabilities, axis=0, method="weibull")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,6 +24,9 @@ class Forecast(Displayed):
     """Simulated futures of a return and its conditional variance.
 
     Steps are counted from the origin, and future dates are never invented.
+
+    The first step's quantiles, intervals, VaR and expected shortfall are exact, given the draws of
+    the parameters. Those of later steps are simulated; see `monte_carlo_error`.
 
     Attributes
     ----------
@@ -168,14 +134,19 @@ class Forecast(Displayed):
 
     def _for_moments(self, of: str) -> np.ndarray:
         paths = self._futures.of(of)
+        self._warn_of_infinite_variance()
+        return paths
+
+    def _warn_of_infinite_variance(self) -> None:
         if self._futures.infinite_variance and self.horizon > 1:
             warn(
                 "Beyond one step this model's expected variance is infinite (EGARCH with heavy "
                 "tails), so averages of its paths do not settle. Use quantile or interval."
             )
-        return paths
 
-    def value_at_risk(self, probability: float = 0.01, of: str = "cumulative") -> pd.Series:
+    def value_at_risk(
+        self, probability: float = 0.01, of: str = "cumulative", *, side: str = "long"
+    ) -> pd.Series:
         """Give the loss that is exceeded with the given probability, as a positive number.
 
         Parameters
@@ -184,17 +155,59 @@ class Forecast(Displayed):
             The tail probability, below one half: 0.01 for the 99% VaR.
         of : {"cumulative", "return"}
             The loss up to each horizon, or on that day alone.
-        """
-        check_choice("of", of, TARGETS[:2])
-        check_tail(probability)
-        return -self.quantile(probability, of).rename("value_at_risk")
+        side : {"long", "short"}
+            A long position loses when the return falls, and a short one when it rises.
 
-    def expected_shortfall(self, probability: float = 0.025, of: str = "cumulative") -> pd.Series:
-        """Give the mean loss beyond the `value_at_risk`, as a positive number."""
-        threshold = -self.value_at_risk(probability, of).to_numpy()
-        paths = self._for_moments(of)
-        shortfall = -np.mean(paths, axis=0, where=paths <= threshold)
-        return pd.Series(shortfall, self._steps, name="expected_shortfall")
+        Warns
+        -----
+        FitWarning
+            If fewer than 10 paths lie beyond it, or no resampled residual does.
+        """
+        losses = self._futures.losses(*_checked_tail(of, probability), side, mean=False)
+        return pd.Series(losses, self._steps, name="value_at_risk")
+
+    def expected_shortfall(
+        self, probability: float = 0.025, of: str = "cumulative", *, side: str = "long"
+    ) -> pd.Series:
+        """Give the mean loss beyond the `value_at_risk`, as a positive number.
+
+        Parameters
+        ----------
+        probability : float
+            The tail probability, below one half: 0.025 for the 97.5% expected shortfall.
+        of : {"cumulative", "return"}
+            The loss up to each horizon, or on that day alone.
+        side : {"long", "short"}
+            A long position loses when the return falls, and a short one when it rises.
+        """
+        losses = self._futures.losses(*_checked_tail(of, probability), side, mean=True)
+        self._warn_of_infinite_variance()
+        return pd.Series(losses, self._steps, name="expected_shortfall")
+
+    def monte_carlo_error(
+        self, probability: float = 0.01, of: str = "cumulative", *, side: str = "long"
+    ) -> pd.DataFrame:
+        """Give the standard deviation that another seed would show in the VaR and the shortfall.
+
+        It takes the parameters' draws as given, and falls as the root of `draws`.
+
+        Parameters
+        ----------
+        probability : float
+            The tail probability of both, below one half.
+        of : {"cumulative", "return"}
+            The loss up to each horizon, or on that day alone.
+        side : {"long", "short"}
+            A long position loses when the return falls, and a short one when it rises.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``value_at_risk`` and ``expected_shortfall``, by horizon. An exact step
+            has zeros, and one with no path in the tail NaN.
+        """
+        errors = self._futures.errors(*_checked_tail(of, probability), side)
+        return pd.DataFrame(errors, self._steps, ["value_at_risk", "expected_shortfall"])
 
     def summary(self, level: float = 0.95) -> Summary:
         """Give the median and the interval of each target by horizon."""
@@ -212,7 +225,7 @@ class Forecast(Displayed):
         return Summary.of(table, title, facts=facts, notes=self.notes, warnings=self.warnings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the paths to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write the forecast to one netCDF file, which `load` opens. Any file there is replaced."""
         from bayesgarch.io.saving import save
 
         save(self, path)
@@ -222,3 +235,7 @@ class Forecast(Displayed):
         from bayesgarch.forecast.comparison import plot_intervals
 
         return plot_intervals({self.method: self}, level=level, of=of, ax=ax)
+
+
+def _checked_tail(of: str, probability: float) -> tuple[str, float]:
+    return check_choice("of", of, TARGETS[:2]), check_tail(probability)

@@ -67,6 +67,11 @@ class Forecaster(ABC):
         raise NotImplementedError
 
     @property
+    def params(self) -> Mapping[str, float]:
+        """The estimates by name, or a posterior's means."""
+        return {}
+
+    @property
     def resampled(self) -> bool:
         """Whether the last `updated` or `renewed` had to estimate afresh."""
         return False
@@ -135,3 +140,8 @@ class _Fitted(Forecaster):
 
     def updated(self, newest: Data) -> Forecaster:
         return replace(self, fit=self.fit.update(newest.returns))
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        found = getattr(self.fit, "tracked", None)
+        return dict(getattr(self.fit, "params", {}) if found is None else found)

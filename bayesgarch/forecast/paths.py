@@ -24,6 +24,8 @@ class Request:
     horizon: int
     draws: int
     seed: int
+    # Whether the first step's law is sure to be used, so that the paths may share its work.
+    scored: bool = False
 
     @classmethod
     def check(cls, method: str, horizon: int, draws: int, seed: int | None) -> "Request":

@@ -1,14 +1,22 @@
 """The one way in which a model's forecast is made, whatever estimated it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from bayesgarch.components.predictive import PredictiveLaw
+from bayesgarch.components.specification import CHOICE, INNOVATION
 from bayesgarch.core.batches import batches
-from bayesgarch.forecast.forecast import Forecast, Futures
+from bayesgarch.forecast.first_step import Pooled
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.futures import Futures
 from bayesgarch.forecast.paths import Request, future_columns, require_finite
+from bayesgarch.forecast.pools import rows_that_fit, sorted_pools
+from bayesgarch.forecast.splitting import split_paths
 from bayesgarch.inference.ensemble import Ensemble, Noise, completed, spread_over
+from bayesgarch.stats.empirical import Empirical
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +43,72 @@ class Predictor:
         columns = future_columns(rows.spec, regressors, request.horizon, rows.origin)
         if self.residuals_of is None:
             noise = rows.law_noise(request.shape, rng)
+        elif request.scored and len(self.residuals_of) > 1:
+            ranks = rng.integers(len(self.residuals_of.sample), size=request.shape)
+            noise = self._from_pools(spread_over(len(self.ensemble), request.draws), ranks, rng)
         else:
             noise = resampled(self.residuals_of, request.shape, rng)
         paths = rows.simulate(columns, noise)
         require_finite(paths.returns)
         law = rows.predictive(paths.outputs) if self.residuals_of is None else None
-        futures = Futures(
-            paths.returns, paths.variance, paths.mean, rows.has_infinite_variance, law
-        )
+        first = Pooled(partial(self._first_law, columns))
+        advance = partial(self._advance, columns)
+        later = partial(split_paths, advance, self.ensemble.states, request.shape, request.seed)
+        infinite = rows.has_infinite_variance
+        futures = Futures(paths.returns, paths.variance, paths.mean, infinite, law, first, later)
         remarks = self.warnings, self.notes, self.specification
         return Forecast(request.method, rows.origin, request.seed, futures, *remarks)
+
+    @cached_property
+    def _pooled_rows(self) -> np.ndarray:
+        assert self.residuals_of is not None
+        return rows_that_fit(len(self.residuals_of), len(self.residuals_of.sample))
+
+    @cached_property
+    def _pools(self) -> dict[str, Empirical]:
+        """The centred residuals, with each row's days in the order of its innovations."""
+        source = self.residuals_of
+        assert source is not None
+
+        def centred(rows: np.ndarray) -> list[np.ndarray]:
+            found = source[rows].residuals().values()
+            return [pool - pool.mean(axis=1, keepdims=True) for pool in found]
+
+        pools = sorted_pools(centred, self._pooled_rows, len(source.sample))
+        names = [name for name in source.spec.names.noises if name != CHOICE]
+        return dict(zip(names, map(Empirical, pools), strict=True))
+
+    def _from_pools(self, rows: np.ndarray, ranks: np.ndarray, rng: np.random.Generator) -> Noise:
+        places = rows[:, None] * len(self._pooled_rows) // len(self.ensemble)
+        noise = {name: pool.at(ranks, places) for name, pool in self._pools.items()}
+        return completed(self.ensemble.spec, noise, rng)
+
+    def _first_law(self, columns: np.ndarray) -> PredictiveLaw:
+        rows = self.ensemble
+        if self.residuals_of is None:
+            return rows.predictive(rows.next_day(columns))
+        if len(self.residuals_of) > 1:
+            rows = rows[self._pooled_rows]
+        return rows.predictive(rows.next_day(columns), self._pools[INNOVATION])
+
+    def _advance(
+        self,
+        columns: np.ndarray,
+        day: int,
+        rows: np.ndarray,
+        states: np.ndarray,
+        below: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take one step of `split_paths`."""
+        paths = replace(self.ensemble[rows], states=states)
+        if self.residuals_of is None:
+            law = (self.ensemble if len(self.ensemble) == 1 else paths).law
+            noise = completed(paths.spec, {INNOVATION: law.ppf(below[:, None])}, rng)
+        else:
+            noise = self._from_pools(rows, self._pools[INNOVATION].rank(below[:, None]), rng)
+        step = paths.simulate(columns[:, day : day + 1], noise)
+        return step.returns[:, 0], step.state
 
 
 def resampled(ensemble: Ensemble, shape: tuple[int, int], rng: np.random.Generator) -> Noise:

@@ -16,17 +16,10 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import CHOICE, INNOVATION, Specification
 from bayesgarch.core.batches import batches
 from bayesgarch.engine.kernel import Filtered, Kernel, Paths, kernel_for
+from bayesgarch.inference.spreading import GOLDEN, spread_over
 
 # The (path, day) noises that drive a simulation, by the names in ``spec.names.noises``.
 type Noise = dict[str, np.ndarray]
-
-# Steps of this size, modulo 1, are spread more evenly than random numbers, and need no seed.
-_GOLDEN = (5**0.5 - 1) / 2
-
-
-def spread_over(available: int, count: int) -> np.ndarray:
-    """Give `count` positions among `available` draws, evenly spaced or evenly repeated."""
-    return np.arange(count) * available // count
 
 
 def named_rows(spec: Specification, coefficients: np.ndarray) -> dict[str, np.ndarray]:
@@ -164,7 +157,7 @@ class Ensemble:
 
             odds = np.log(law.weights / law.scales) + law.innovations.logpdf(each)
             reached = softmax(odds, axis=0).cumsum(axis=0)[:-1]
-            chosen = np.sum(reached < np.arange(1, len(values) + 1) * _GOLDEN % 1, axis=0)
+            chosen = np.sum(reached < np.arange(1, len(values) + 1) * GOLDEN % 1, axis=0)
             innovations = np.take_along_axis(each, chosen[None], axis=0)[0]
         further = {c.name: outputs[f"{c.name} noise"] for c in self.spec.variance.observed}
         return {INNOVATION: innovations} | further

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -16,10 +16,13 @@ from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import continuation, doubts_about_new
 from bayesgarch.core.validation import check_choice
-from bayesgarch.forecast.forecast import Forecast, Futures
+from bayesgarch.forecast.first_step import Pooled
+from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.futures import Futures
 from bayesgarch.forecast.paths import Request
 from bayesgarch.nonparametric.features import WINDOW, Array, check_size, lagged_inputs
 from bayesgarch.nonparametric.newton import quasi_loss
+from bayesgarch.nonparametric.outlook import Outlook, as_innovations
 from bayesgarch.nonparametric.surface import Surface
 from bayesgarch.nonparametric.tuning import Tuning, sorted_numbers
 from bayesgarch.parametric.fit import Fit
@@ -118,9 +121,11 @@ class NonparametricFit(Fit):
         returns, variance = surface.simulate(self._series.to_numpy(), shocks)
         origin, mean = self._series.index[-1], np.zeros(request.shape)
         made_by: dict[str, Any] = {"warnings": self.warnings, "specification": repr(self.model)}
-        return Forecast(
-            request.method, origin, request.seed, Futures(returns, variance, mean), **made_by
-        )
+        resamples = request.method in ("bootstrap", "posterior-residuals")
+        outlook = Outlook(self._surface, self._series.to_numpy(), resamples)
+        first, later = Pooled(outlook.first_law), partial(outlook.split, request)
+        futures = Futures(returns, variance, mean, first=first, later=later)
+        return Forecast(request.method, origin, request.seed, futures, **made_by)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -158,6 +163,14 @@ class SurfaceFit(NonparametricFit):
     def constants(self) -> pd.Series:
         """The tuning constants that were chosen or given. They have no units."""
         return pd.Series(self._tuning.best, name="value")
+
+    @property
+    def tracked(self) -> dict[str, float]:
+        """What a backtest keeps in place of parameters: the `constants`.
+
+        :meta private:
+        """
+        return dict(self._tuning.best)
 
     @property
     def tuning(self) -> pd.Series:
@@ -254,15 +267,6 @@ class SurfaceFit(NonparametricFit):
         from bayesgarch.plots.surfaces import plot_tuning
 
         return plot_tuning(self.tuning, _CRITERIA[self._tuning.criterion], ax=ax)
-
-
-def as_innovations(residuals: Array) -> Array:
-    """Set each row to mean 0 and variance 1, so that h is the variance of a simulated return.
-
-    Nothing makes the residuals of SVR, or of one posterior draw, have variance 1 by themselves.
-    """
-    centred = residuals - residuals.mean(axis=-1, keepdims=True)
-    return centred / centred.std(axis=-1, keepdims=True)
 
 
 def _axis(name: str, values: ArrayLike) -> Array:

@@ -16,7 +16,8 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.paths import Request
 from bayesgarch.inference.ensemble import spread_over
 from bayesgarch.nonparametric.features import Array
-from bayesgarch.nonparametric.fit import NonparametricFit, as_innovations
+from bayesgarch.nonparametric.fit import NonparametricFit
+from bayesgarch.nonparametric.outlook import as_innovations
 from bayesgarch.nonparametric.posterior import KNOTS, SCALARS, SurfaceDraws
 
 if TYPE_CHECKING:
@@ -57,6 +58,14 @@ class SurfacePosteriorFit(NonparametricFit):
     def seed(self) -> int:
         """The seed that repeats these draws."""
         return self._sampled.chains.settings.seed
+
+    @property
+    def tracked(self) -> dict[str, float]:
+        """What a backtest keeps in place of parameters: the means that `summary` gives.
+
+        :meta private:
+        """
+        return {name: float(self._sampled.variables[name].mean()) for name in SCALARS}
 
     @cached_property
     def idata(self) -> "xr.DataTree":

@@ -89,14 +89,21 @@ class Surface:
                 f"Shocks have shape {shocks.shape}. They must be (paths, horizon), and a "
                 "posterior takes one path for each draw: choose its draws with select()."
             )
-        latest = square_windows(history[-WINDOW:], self.scaling.mean_square)[-1]
-        windows = np.tile(latest, (len(shocks), 1))
+        windows = np.tile(self.latest_window(history), (len(shocks), 1))
         variance = np.empty(shocks.shape)
         for step, shock in enumerate(shocks.T):
-            level = self._expansion(window_inputs(windows), paired=self.intercept.ndim == 1)
-            variance[:, step] = self._to_variance(level + self.intercept)
-            windows = np.column_stack([windows[:, 1:], variance[:, step] * shock**2])
+            variance[:, step], windows = self.step(windows, shock)
         return np.sqrt(variance) * shocks, variance
+
+    def latest_window(self, history: Array) -> Array:
+        """Return the squared returns that the next day's variance depends on."""
+        return square_windows(history[-WINDOW:], self.scaling.mean_square)[-1]
+
+    def step(self, windows: Array, shocks: Array) -> tuple[Array, Array]:
+        """Return each path's variance on a day, and its window after that day's shock."""
+        level = self._expansion(window_inputs(windows), paired=self.intercept.ndim == 1)
+        variance = self._to_variance(level + self.intercept)
+        return variance, np.column_stack([windows[:, 1:], variance * shocks**2])
 
     def select(self, draws: int | slice | np.ndarray) -> Self:
         """Return a posterior's surface at some of its draws."""

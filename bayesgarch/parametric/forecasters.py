@@ -1,8 +1,8 @@
 """A `Model` in a backtest: how each kind of estimate is made, and moves on a day."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -65,6 +65,12 @@ class _Filtering(Forecaster):
     @property
     def predictor(self) -> Predictor:
         return self.rewound or self.result._predictor(self.method)
+
+    @property
+    def params(self) -> Mapping[str, float]:
+        # Refits and normal draws scatter around the fit's own estimate.
+        fit: Any = getattr(self.result, "fit", self.result)
+        return fit.params.to_dict()
 
     def forecast(self, request: Request, regressors: pd.DataFrame | None) -> Forecast:
         return self.predictor.forecast(request, regressors)

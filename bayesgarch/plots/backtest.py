@@ -1,4 +1,4 @@
-"""A backtest's intervals with their misses, and its coverage by method."""
+"""A backtest's intervals with their misses, its VaR with the breaches, and its coverage."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -16,12 +16,8 @@ def plot_misses(
     rows: pd.DataFrame, name: str, level: float, protocol: str, of: str, ax: "Axes | None"
 ) -> "Axes":
     """Draw forecasts that have ``lower``, ``upper`` and ``missed``; see `Backtest.plot`."""
-    import matplotlib.dates as mdates
-
     ax, missed = axes(ax), rows["missed"].to_numpy()
-    days, actual = pd.Index(rows["target"].tolist()), rows["actual"].to_numpy()
-    if isinstance(days, pd.PeriodIndex):
-        days = days.to_timestamp()
+    days, actual = _target_days(rows), rows["actual"].to_numpy()
     band = f"{level * 100:g}% interval"
     ax.fill_between(
         days, rows["lower"], rows["upper"], color=COLOURS[0], alpha=0.2, lw=0, label=band
@@ -29,9 +25,43 @@ def plot_misses(
     ax.plot(days[~missed], actual[~missed], ".", color=GREY, ms=3, label="inside")
     tally = f"missed: {missed.sum()}, against {(1 - level) * len(rows):.1f} expected"
     ax.plot(days[missed], actual[missed], "x", color=COLOURS[1], mew=1.6, label=tally)
-    if isinstance(days, pd.DatetimeIndex):
-        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_ylabel("Return" if of == "return" else "Cumulative return")
+    return _finished(ax, rows, name, protocol)
+
+
+def plot_breaches(
+    rows: pd.DataFrame,
+    name: str,
+    probability: float,
+    side: str,
+    protocol: str,
+    of: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw forecasts that have ``loss`` and ``value_at_risk``; see `Backtest.plot_breaches`."""
+    ax, days = axes(ax), _target_days(rows)
+    loss, limit = rows["loss"].to_numpy(), rows["value_at_risk"].to_numpy()
+    breached = loss > limit
+    ax.plot(days, limit, color=COLOURS[0], lw=1.2, label=f"{probability * 100:g}% value at risk")
+    ax.vlines(days, 0, np.maximum(loss, 0), color=GREY, lw=0.7, label="loss")
+    tally = f"breaches: {breached.sum()}, against {probability * len(rows):.1f} expected"
+    ax.plot(days[breached], loss[breached], "x", color=COLOURS[1], mew=1.6, label=tally)
+    ax.set_ylim(bottom=min(0, limit.min()))
+    ax.set_ylabel(f"{'Loss' if of == 'return' else 'Cumulative loss'} of a {side} position")
+    return _finished(ax, rows, name, protocol)
+
+
+def _target_days(rows: pd.DataFrame) -> pd.Index:
+    days = pd.Index(rows["target"].tolist())
+    return days.to_timestamp() if isinstance(days, pd.PeriodIndex) else days
+
+
+def _finished(ax: "Axes", rows: pd.DataFrame, name: str, protocol: str) -> "Axes":
+    """Add the dates, the title, and a legend above the data."""
+    import matplotlib.dates as mdates
+
+    if isinstance(_target_days(rows), pd.DatetimeIndex):
+        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.set_title(f"{literal(name)}: {protocol}, horizon {rows['horizon'].iloc[0]}", loc="left")
     low, high = ax.get_ylim()
     ax.set_ylim(low, high + 0.1 * (high - low))

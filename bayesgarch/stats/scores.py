@@ -1,7 +1,7 @@
 """Scores of forecasts. Lower is better for all of them.
 
-`interval_score`, `crps`, `squared_error`, `absolute_error` and `qlike` give one loss for each
-forecast, which is what the tests of equal accuracy take. The others are averages.
+`mse`, `rmse`, `mad` and `mape` are averages. The others give one loss for each forecast, which is
+what the tests of equal accuracy take.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesgarch.core.errors import DataError
-from bayesgarch.core.validation import check_between
+from bayesgarch.core.validation import check_between, check_tail
 from bayesgarch.stats.inputs import finite_array, paired_arrays
 
 
@@ -69,6 +69,55 @@ def crps(actual: ArrayLike, draws: ArrayLike) -> np.ndarray:
     return np.asarray(
         scoringrules.crps_ensemble(outcome, sample.T, estimator="pwm", backend="numpy")
     )
+
+
+def quantile_loss(loss: ArrayLike, value_at_risk: ArrayLike, probability: float) -> np.ndarray:
+    """Score VaR forecasts by the check function, which the true quantile minimises.
+
+    Parameters
+    ----------
+    loss, value_at_risk : array_like
+        The losses that followed, and their forecasts. Both are positive for a loss.
+    probability : float
+        The probability with which the VaR is to be exceeded.
+
+    Returns
+    -------
+    ndarray
+        ``(1{loss > VaR} − probability) · (loss − VaR)`` for each forecast.
+    """
+    outcome, limit = paired_arrays(loss=loss, value_at_risk=value_at_risk)
+    return ((outcome > limit) - check_tail(probability)) * (outcome - limit)
+
+
+def fissler_ziegel_loss(
+    loss: ArrayLike, value_at_risk: ArrayLike, shortfall: ArrayLike, probability: float
+) -> np.ndarray:
+    """Score VaR and expected shortfall together (Fissler and Ziegel 2016).
+
+    Parameters
+    ----------
+    loss, value_at_risk, shortfall : array_like
+        The losses that followed, and both forecasts. All are positive for a loss.
+    probability : float
+        The probability of the tail.
+
+    Returns
+    -------
+    ndarray
+        ``max(loss − VaR, 0) / (probability · ES) + VaR / ES + ln ES − 1``, the form of Patton,
+        Ziegel and Chen (2019). A change of units shifts it by a constant, so differences have none.
+    """
+    outcome, limit, mean = paired_arrays(
+        loss=loss, value_at_risk=value_at_risk, shortfall=shortfall
+    )
+    if mean.min() <= 0:
+        raise DataError(
+            "The Fissler-Ziegel loss needs a positive expected shortfall, and the one at position "
+            f"{mean.argmin()} is a gain. Use a smaller probability, or the quantile loss."
+        )
+    excess = np.maximum(outcome - limit, 0) / check_tail(probability)
+    return (excess + limit) / mean + np.log(mean) - 1
 
 
 def absolute_error(actual: ArrayLike, forecast: ArrayLike) -> np.ndarray:

@@ -63,10 +63,13 @@ def test_a_multi_day_var_comes_from_cumulative_paths(garch):
     paths = garch.forecast(10, method="simulation", draws=100_000, seed=1)
     risk, total = paths.value_at_risk(0.01), paths.returns.sum("horizon").to_numpy()
     law = stats.norm(garch.params["mu"], np.sqrt(garch.expected_variance()[1]))
-    assert risk[1] == pytest.approx(-law.ppf(0.01), rel=0.02)
-    assert np.mean(total < -risk[10]) == pytest.approx(0.01, abs=2e-5)
+    assert risk[1] == pytest.approx(-law.ppf(0.01), rel=1e-9)
+    # Three standard errors of the share of 100,000 independent paths.
+    assert np.mean(total < -risk[10]) == pytest.approx(0.01, abs=1e-3)
     assert abs(risk[10] / (np.sqrt(10) * risk[1]) - 1) > 0.05
-    assert paths.expected_shortfall(0.01)[10] == pytest.approx(-np.sort(total)[:1000].mean())
+    worst = -np.sort(total)[:1000]
+    error = np.sqrt((worst.var() + (worst.mean() - worst.min()) ** 2) / 1000)
+    assert paths.expected_shortfall(0.01)[10] == pytest.approx(worst.mean(), abs=3 * error)
 
 
 @pytest.mark.slow

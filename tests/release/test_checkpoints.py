@@ -1,4 +1,4 @@
-"""Checkpoints that bcc836e wrote resume, and none of their finished tasks is run again."""
+"""Checkpoints that bcc836e wrote resume. Only a backtest, which now keeps more, is run again."""
 
 import shutil
 import warnings
@@ -50,7 +50,25 @@ def resume(name, tmp_path, fit=None):
         return getattr(calls, name)(*fits, checkpoint=folder)
 
 
-@pytest.mark.parametrize("name", RUNS)
+BACKTESTS = [name for name in RUNS if name.startswith("backtest")]
+
+
+@pytest.mark.parametrize("name", BACKTESTS)
+def test_a_backtest_is_run_again_once_with_a_note(name, tmp_path, computed):
+    count, table = RUNS[name]
+    result = resume(name, tmp_path)
+    assert computed == list(range(count))
+    assert "had to be run again" in result.notes[0]
+    assert result.expected_shortfall().gt(0).all(axis=None)
+    if name != "backtest_of_a_posterior":
+        # The paths are the same, and the CRPS comes from them. The intervals no longer do.
+        with np.load(STORED / "results.npz") as released:
+            np.testing.assert_allclose(table(result)["crps"], released[name][:, -1], rtol=1e-3)
+    assert resume(name, tmp_path).forecasts.equals(result.forecasts)
+    assert len(computed) == count
+
+
+@pytest.mark.parametrize("name", [name for name in RUNS if name not in BACKTESTS])
 def test_a_finished_run_gives_the_releases_numbers(name, tmp_path, computed):
     count, table = RUNS[name]
     assert len(list((STORED / name).glob("task-*"))) == count
@@ -60,7 +78,7 @@ def test_a_finished_run_gives_the_releases_numbers(name, tmp_path, computed):
         np.testing.assert_allclose(table(result), released[name], rtol=1e-12)
 
 
-@pytest.mark.parametrize("name", ["refit_bootstrap", "select", "backtest", "coverage_study"])
+@pytest.mark.parametrize("name", ["refit_bootstrap", "select", "coverage_study"])
 def test_an_interrupted_run_computes_only_what_is_missing(name, tmp_path, computed):
     shutil.copytree(STORED / name, tmp_path / name)
     (tmp_path / name / "task-000001.npz").unlink()

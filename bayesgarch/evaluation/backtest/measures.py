@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bayesgarch.evaluation.backtest.plan import suffix
+from bayesgarch.evaluation.backtest.columns import suffix
 from bayesgarch.stats import coverage_tests, scores
 from bayesgarch.stats.check import Check
 
@@ -51,18 +51,23 @@ def loss_functions(levels: Sequence[float]) -> dict[str, Callable[[pd.DataFrame]
     }
 
 
-def _apart(rows: pd.DataFrame) -> pd.DataFrame:
+def apart(rows: pd.DataFrame) -> pd.DataFrame:
     """Keep forecasts that do not overlap, as the tests assume."""
     return rows.iloc[:: rows["horizon"].iloc[0]]
 
 
 def coverage_checks(rows: pd.DataFrame, level: float, side: str = "both") -> dict[str, Check]:
     """Test the misses on both sides of an interval, or below it alone."""
-    rows = _apart(rows)
+    rows = apart(rows)
     lower, upper = bounds(rows, level)
     hits, rate, known = misses(rows, level), 1 - level, upper - lower
     if side == "lower":
         hits, rate, known = rows["actual"] < lower, rate / 2, lower
+    return hit_checks(hits, rate, known)
+
+
+def hit_checks(hits: pd.Series, rate: float, known: pd.Series) -> dict[str, Check]:
+    """Test the rate and the timing of hits, given a figure that was `known` before each."""
     return {
         "kupiec": coverage_tests.kupiec(hits, rate),
         "independence": coverage_tests.christoffersen_independence(hits),
@@ -71,11 +76,11 @@ def coverage_checks(rows: pd.DataFrame, level: float, side: str = "both") -> dic
     }
 
 
-def shortfall_checks(rows: pd.DataFrame, tail: float) -> list[Check]:
-    """Test the depth and the clustering of the losses in the lower tail."""
-    pit = _apart(rows)["pit"]
+def shortfall_checks(rows: pd.DataFrame, tail: float, side: str = "long") -> list[Check]:
+    """Test the depth and the clustering of a position's losses in the tail."""
+    pit = apart(rows)["pit"]
     tests = coverage_tests.du_escanciano_unconditional, coverage_tests.du_escanciano_conditional
-    return [test(pit, tail) for test in tests]
+    return [test(pit if side == "long" else 1 - pit, tail) for test in tests]
 
 
 def summary_row(rows: pd.DataFrame, levels: Sequence[float]) -> dict[str, float]:

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.forecast.forecaster import POSTERIOR_METHODS, QML_METHODS, Method
+from bayesgarch.forecast.futures import rounded
 
 METHODS = (*QML_METHODS, *POSTERIOR_METHODS)
 PROTOCOLS = ("out-of-sample", "in-sample")
+# Every backtest keeps the VaR and the expected shortfall of these tails.
+TAILS = (0.001, 0.005, 0.01, 0.025, 0.05, 0.1)
 # About how many origins make a task. Each task starts with a fresh estimate, which for a posterior
 # is a run of the sampler, so these numbers are part of what a seed means.
 _ORIGINS_IN_A_TASK = 25
@@ -36,6 +40,13 @@ class Plan:
     block_size: int | None
     sampler: Mapping[str, Any]
     seed: int
+    probabilities: tuple[float, ...] = ()
+
+    @cached_property
+    def tails(self) -> list[float]:
+        """The probabilities of the tails that are kept, in rising order."""
+        beyond_levels = ((1 - level) / 2 for level in self.levels)
+        return sorted({*map(rounded, (*TAILS, *self.probabilities, *beyond_levels))})
 
     def method(self, name: str) -> Method:
         """Give a method with its settings."""
@@ -79,8 +90,3 @@ def several(name: str, values: Any, check: Callable[[Any], Any]) -> tuple[Any, .
     if not checked or len(set(checked)) < len(checked):
         raise SpecificationError(f"{name} needs one or more values, each once, not {values!r}.")
     return checked
-
-
-def suffix(level: float) -> str:
-    """Write a level as it appears in column names: 95, or 97.5."""
-    return f"{100 * level:.10g}"

@@ -4,19 +4,23 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from bayesgarch.core.display import Displayed, Summary, without_formulas
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.validation import check_choice
-from bayesgarch.evaluation.backtest import measures
+from bayesgarch.evaluation.backtest import columns, measures
+from bayesgarch.evaluation.backtest.position import SAVED_EARLIER
+from bayesgarch.evaluation.backtest.risk import RiskViews
+from bayesgarch.evaluation.backtest.runs import by_target, one_of
 from bayesgarch.stats import loss_tests
-from bayesgarch.stats.check import Check, checks_table
+from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# The losses that judge one tail, each with its default probability.
+_TAIL_LOSSES = {"quantile": 0.01, "fissler_ziegel": 0.025}
 _IN_SAMPLE = (
     "In-sample: the parameters and the residuals come from all the returns, test days included, "
     "so these figures flatter the model."
@@ -24,7 +28,7 @@ _IN_SAMPLE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Displayed):
+class Backtest(RiskViews, Displayed):
     """The result of `backtest`.
 
     Methods that compare take a *name*: the method's if there is one model, the model's if there is
@@ -65,19 +69,34 @@ class Backtest(Displayed):
         transform ``pit``, ``crps`` and ``log_score``; whether the model was ``refitted`` or
         sampled at that origin; a reweighted posterior's ``pareto_k``; and the ``protocol``.
         """
-        return self._forecasts.assign(protocol=self.protocol).copy()
+        shown = columns.shown(self._forecasts.columns)
+        return self._forecasts[shown].assign(protocol=self.protocol).copy()
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """All that is kept of each forecast.
+
+        :meta private:
+        """
+        return self._forecasts
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates behind each forecast, with a column for each parameter.
+
+        Rows are named by ``series`` and ``model`` (where they were given by name), ``method`` and
+        ``origin``. A posterior gives its means, and a nonparametric fit its tuning constants.
+        """
+        rows = self._forecasts
+        if columns.PATHS not in rows:
+            raise SpecificationError(f"{SAVED_EARLIER} no estimates. Run it again.")
+        keys, names = [*self._runs.keys[:-1], "origin"], columns.estimate_columns(rows.columns)
+        return rows.drop_duplicates(keys).set_index(keys)[list(names)].rename(columns=names)
 
     @property
     def failures(self) -> pd.DataFrame:
         """A row for each series, model and method that was left out, with its ``error``."""
         return self._failures.copy()
-
-    @property
-    def _runs(self) -> Any:
-        keys = [name for name in ("series", "model", "method") if name in self._forecasts]
-        run = self._forecasts.groupby(keys, sort=False).ngroup()
-        ordered = self._forecasts.iloc[np.lexsort([self._forecasts["horizon"], run])]
-        return ordered.groupby([*keys, "horizon"], sort=False)
 
     def summary(self) -> Summary:
         """Give a row for each method and horizon, and for each series and model if several.
@@ -121,62 +140,61 @@ class Backtest(Displayed):
         level : float, optional
             One of the backtest's levels.
         side : {"both", "lower"}
-            Which misses count. The lower end of the 98% interval is the 1% VaR. The tests of
-            expected shortfall always take the tail below the interval.
+            Which misses count. The tests of expected shortfall always take the tail below the
+            interval. To test a VaR by its probability, see `risk_checks`.
         """
-        level, runs = self._level(level), self._runs
+        chosen = self._level(level)
         check_choice("side", side, ("both", "lower"))
-        tables = {}
-        for key, run in runs:
-            coverage = measures.coverage_checks(run, level, side).values()
-            shortfall = measures.shortfall_checks(run, (1 - level) / 2)
-            tables[key] = checks_table([*coverage, *shortfall])
-        table = pd.concat(tables, names=runs.keys)
-        return table.assign(verdict=self._caveat + table["verdict"])
-
-    @property
-    def _caveat(self) -> str:
-        return "In-sample. " if self.protocol == "in-sample" else ""
+        return self._checked(
+            lambda run: [
+                *measures.coverage_checks(run, chosen, side).values(),
+                *measures.shortfall_checks(run, (1 - chosen) / 2),
+            ]
+        )
 
     def _level(self, level: float | None) -> float:
-        return _one_of("level", self.levels[0] if level is None else level, list(self.levels))
-
-    def _rivals(self, horizon: int | None, series: Any) -> dict[str, pd.DataFrame]:
-        """Give each name's forecasts of one series at one horizon."""
-        rows = self._forecasts
-        varied = [key for key in ("model", "method") if key in rows and rows[key].nunique() > 1]
-        if "series" in rows:
-            names = list(rows["series"].unique())
-            wanted = names[0] if series is None and len(names) == 1 else series
-            rows = rows[rows["series"] == _one_of("series", str(wanted), names)]
-        elif series is not None:
-            raise SpecificationError("This backtest has one series. Leave out series.")
-        horizons = sorted(rows["horizon"].unique().tolist())
-        horizon = _one_of("horizon", horizons[0] if horizon is None else horizon, horizons)
-        keys = varied or ["model" if "model" in rows else "method"]
-        runs = rows[rows["horizon"] == horizon].groupby(keys, sort=False)
-        return {": ".join(key): run for key, run in runs}
+        return one_of("level", self.levels[0] if level is None else level, list(self.levels))
 
     def losses(
-        self, loss: str = "crps", *, horizon: int | None = None, series: Any = None
+        self,
+        loss: str = "crps",
+        *,
+        horizon: int | None = None,
+        series: Any = None,
+        probability: float | None = None,
+        side: str | None = None,
     ) -> pd.DataFrame:
-        """Give each target day's loss, with a column for each name.
+        """Give each target day's loss, with a column for each name. Lower is better.
 
         Parameters
         ----------
-        loss : {"crps", "log_score", "qlike", "mse", "mad", "interval_score_95", ...}
-            Named as its average is in `summary`.
+        loss : str
+            ``"crps"``, ``"log_score"``, ``"qlike"``, ``"mse"``, ``"mad"`` or a level's
+            ``"interval_score_95"``, as in `summary`; ``"quantile"``, which scores a VaR; or
+            ``"fissler_ziegel"``, which scores a VaR together with its expected shortfall.
         horizon : int, optional
+            The shortest by default.
         series : str, optional
+            Needed where there are several.
+        probability : float, optional
+            The tail of the last two losses: 0.01 and 0.025 by default.
+        side : {"long", "short"}, optional
+            The position that those two judge, long by default.
         """
         functions = measures.loss_functions(self.levels)
-        function = functions[check_choice("loss", loss, list(functions))]
+        check_choice("loss", loss, [*functions, *_TAIL_LOSSES])
         rivals = self._rivals(horizon, series)
-        days = pd.Index(next(iter(rivals.values()))["target"])
-        return pd.DataFrame({name: function(run) for name, run in rivals.items()}, days)
-
-    def _horizon(self, horizon: int | None) -> int:
-        return int(self._forecasts["horizon"].min()) if horizon is None else horizon
+        if loss in functions:
+            if probability is not None or side is not None:
+                raise SpecificationError(
+                    f"probability and side are only for the losses {tuple(_TAIL_LOSSES)}. Leave "
+                    "them out."
+                )
+            return by_target(rivals, functions[loss])
+        probability = _TAIL_LOSSES[loss] if probability is None else probability
+        position = self._position(probability, "long" if side is None else side, rivals.values())
+        score = position.quantile_loss if loss == "quantile" else position.fissler_ziegel_loss
+        return by_target(rivals, score)
 
     def diebold_mariano(
         self,
@@ -186,6 +204,8 @@ class Backtest(Displayed):
         *,
         horizon: int | None = None,
         series: Any = None,
+        probability: float | None = None,
+        side: str | None = None,
     ) -> Check:
         """Test that two methods or models have the same expected loss, with HAC errors.
 
@@ -193,11 +213,23 @@ class Backtest(Displayed):
         ----------
         first, second : str
             Their names. The statistic is negative where `first` is better.
-        loss, horizon, series
-            As for `losses`.
+        loss : str
+            ``"crps"``, ``"log_score"``, ``"qlike"``, ``"mse"``, ``"mad"`` or a level's
+            ``"interval_score_95"``, as in `summary`; ``"quantile"``, which scores a VaR; or
+            ``"fissler_ziegel"``, which scores a VaR together with its expected shortfall.
+        horizon : int, optional
+            The shortest by default.
+        series : str, optional
+            Needed where there are several.
+        probability : float, optional
+            The tail of the last two losses: 0.01 and 0.025 by default.
+        side : {"long", "short"}, optional
+            The position that those two judge, long by default.
         """
-        table = self.losses(loss, horizon=horizon, series=series)
-        pair = [table[_one_of("Each name", name, list(table))] for name in (first, second)]
+        table = self.losses(
+            loss, horizon=horizon, series=series, probability=probability, side=side
+        )
+        pair = [table[one_of("Each name", name, list(table))] for name in (first, second)]
         steps = self._horizon(horizon)
         found = loss_tests.diebold_mariano(*pair, horizon=steps, names=(first, second))
         verdict = self._caveat + found.verdict
@@ -210,16 +242,28 @@ class Backtest(Displayed):
         level: float = 0.9,
         horizon: int | None = None,
         series: Any = None,
+        probability: float | None = None,
+        side: str | None = None,
         seed: int | None = None,
     ) -> pd.DataFrame:
         """Find the methods or models that cannot be told from the best (Hansen et al. 2011).
 
         Parameters
         ----------
-        loss, horizon, series
-            As for `losses`.
+        loss : str
+            ``"crps"``, ``"log_score"``, ``"qlike"``, ``"mse"``, ``"mad"`` or a level's
+            ``"interval_score_95"``, as in `summary`; ``"quantile"``, which scores a VaR; or
+            ``"fissler_ziegel"``, which scores a VaR together with its expected shortfall.
         level : float
             The probability that the set holds the best one.
+        horizon : int, optional
+            The shortest by default.
+        series : str, optional
+            Needed where there are several.
+        probability : float, optional
+            The tail of the last two losses: 0.01 and 0.025 by default.
+        side : {"long", "short"}, optional
+            The position that those two judge, long by default.
         seed : int, optional
             The backtest's own by default.
 
@@ -229,7 +273,7 @@ class Backtest(Displayed):
             A row for each name, best first: ``mean_loss``, ``p_value`` and ``included``.
         """
         table = loss_tests.model_confidence_set(
-            self.losses(loss, horizon=horizon, series=series),
+            self.losses(loss, horizon=horizon, series=series, probability=probability, side=side),
             level=level,
             horizon=self._horizon(horizon),
             seed=self.seed if seed is None else seed,
@@ -259,7 +303,7 @@ class Backtest(Displayed):
         from bayesgarch.plots.backtest import plot_misses
 
         rivals = self._rivals(horizon, series)
-        name = next(iter(rivals)) if name is None else _one_of("name", name, list(rivals))
+        name = next(iter(rivals)) if name is None else one_of("name", name, list(rivals))
         level = self._level(level)
         return plot_misses(
             measures.at_level(rivals[name], level), name, level, self.protocol, self.of, ax
@@ -280,10 +324,3 @@ class Backtest(Displayed):
         return plot_coverage(
             {n: measures.at_level(rows, level) for n, rows in rivals}, level, self.protocol, ax
         )
-
-
-def _one_of(what: str, value: Any, choices: list[Any]) -> Any:
-    if value not in choices:
-        listed = ", ".join(map(repr, choices[:20]))
-        raise SpecificationError(f"{what} must be one of this backtest's: {listed}.")
-    return value

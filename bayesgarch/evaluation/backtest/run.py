@@ -14,7 +14,13 @@ from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import as_regressors, as_returns, is_dated, label
 from bayesgarch.core.tasks import Failure, run_tasks
-from bayesgarch.core.validation import check_between, check_choice, check_count, resolve_seed
+from bayesgarch.core.validation import (
+    check_between,
+    check_choice,
+    check_count,
+    check_tail,
+    resolve_seed,
+)
 from bayesgarch.evaluation.backtest.plan import METHODS, PROTOCOLS, Plan, several
 from bayesgarch.evaluation.backtest.result import Backtest
 from bayesgarch.evaluation.backtest.walk import Walk
@@ -44,6 +50,7 @@ def backtest(
     methods: str | Sequence[str] = "bootstrap",
     horizons: int | Iterable[int] = 1,
     levels: float | Iterable[float] = (0.95, 0.99),
+    probabilities: float | Iterable[float] | None = None,
     of: str = "return",
     window: int | None = None,
     refit_every: int = 1,
@@ -74,6 +81,9 @@ def backtest(
         How many days ahead: 5 is the fifth day alone.
     levels : float or list of float
         The probabilities inside the equal-tailed intervals.
+    probabilities : float or list of float, optional
+        Further tail probabilities at which to keep the VaR and the expected shortfall. Those of
+        0.1%, 0.5%, 1%, 2.5%, 5% and 10%, and the tails beyond `levels`, are always kept.
     of : {"return", "cumulative"}
         The target day's return, or the sum of the returns up to it.
     window : int, optional
@@ -124,6 +134,7 @@ def backtest(
         *check_refitting(methods, replicates, block_size),
         _sampler_options(sampler, methods),
         resolve_seed(seed),
+        () if probabilities is None else several("probabilities", probabilities, check_tail),
     )
     check_cells(plan.draws, plan.horizons[-1])
     if protocol == "in-sample" and (window or refit_every != 1):
@@ -135,6 +146,7 @@ def backtest(
     alone = None in models and None in series
     walks, failures = _lay_out(plan, models, series, methods, regressors)
     tasks = [walk for stretches in walks.values() for walk in stretches]
+    notes: list[str] = []
     results = iter(
         run_tasks(
             Walk.run,
@@ -146,10 +158,12 @@ def backtest(
             capture_errors=not alone,
             checkpoint=checkpoint,
             fingerprint=None if checkpoint is None else _fingerprint(plan, walks),
+            required=Walk.required,
+            note=notes.append,
         )
     )
     finished = {key: [next(results) for _ in stretches] for key, stretches in walks.items()}
-    result = _gather(plan, models, walks, finished, failures)
+    result = _gather(plan, models, walks, finished, failures, notes)
     warn(*result.warnings)
     return result
 
@@ -242,8 +256,9 @@ def _gather(
     walks: dict[_Key, list[Walk]],
     finished: dict[_Key, list[Any]],
     failures: dict[_Key, str],
+    notes: list[str],
 ) -> Backtest:
-    tables, doubts, notes = [], [], []
+    tables, doubts = [], []
     for key, parts in finished.items():
         # A run with a gap would be judged on other days than its rivals.
         if failed := [part for part in parts if isinstance(part, Failure)]:

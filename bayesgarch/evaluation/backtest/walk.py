@@ -10,6 +10,7 @@ import numpy as np
 from bayesgarch.components.sample import Data
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError
 from bayesgarch.core.series import label
+from bayesgarch.evaluation.backtest.columns import estimate_column, risk_column
 from bayesgarch.evaluation.backtest.plan import Plan
 from bayesgarch.evaluation.backtest.scoring import score
 from bayesgarch.forecast.forecast import Forecast
@@ -55,6 +56,11 @@ class Walk:
         columns = {name: np.concatenate([row[name] for row in rows]) for name in names}
         return columns | {"doubts": doubts, "notes": notes}
 
+    def required(self) -> list[str]:
+        """Name a column that tells this release's stored tasks from those that kept no VaR."""
+        scored = any(self.plan.horizons_from(origin, len(self.data)) for origin in self.origins)
+        return [risk_column("value_at_risk", 0.01, "long")] if scored else []
+
     def _scored(
         self, origin: int, forecaster: Forecaster, refitted: bool
     ) -> tuple[dict[str, np.ndarray], Forecast | None]:
@@ -62,10 +68,13 @@ class Walk:
         if not horizons:
             return {}, None
         ahead = self.data[origin : origin + horizons[-1]]
-        request = Request(self.method, horizons[-1], plan.draws, plan.seed_at(origin))
+        request = Request(
+            self.method, horizons[-1], plan.draws, plan.seed_at(origin), scored=horizons[0] == 1
+        )
         forecast = forecaster.forecast(request, ahead.regressors)
         row = score(forecast, ahead.returns.to_numpy(), horizons, plan)
         same = {"origin": origin, "refitted": refitted, "pareto_k": forecaster.pareto_k}
+        same |= {estimate_column(name): value for name, value in forecaster.params.items()}
         return row | {name: np.full(len(horizons), one) for name, one in same.items()}, forecast
 
     def _estimate(self, days: slice) -> Forecaster:

@@ -82,11 +82,15 @@ class Estimators:
         return self._of_forecast(forecast, next_day_loss(ensemble, VAR_PROBABILITY))
 
     def _of_forecast(self, forecast: Forecast, losses: np.ndarray) -> dict[str, np.ndarray]:
-        variance = forecast.interval(self.level, "variance").to_numpy()
+        # From the paths alone, so that a resumed study agrees with its stored tasks.
+        variance, returns = (
+            np.quantile(paths, tails(self.level), axis=0, method="weibull").T
+            for paths in (forecast.futures.variance, forecast.futures.returns[:, :1])
+        )
         return {
             "variance_1": variance[0],
             f"variance_{self.horizon}": variance[-1],
-            "return_1": forecast.interval(self.level, "return").to_numpy()[0],
+            "return_1": returns[0],
             "value_at_risk": np.quantile(losses, tails(self.level), method="weibull"),
         }
 

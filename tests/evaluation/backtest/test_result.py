@@ -52,7 +52,9 @@ def test_the_summary_follows_from_the_forecasts(test, horizon):
 
 
 def test_the_tests_reject_a_model_that_ignores_a_crash(test):
-    assert (test.summary().loc[("slow", "bootstrap", 1)].filter(like="_p") < SIGNIFICANCE).all()
+    p_values = test.summary().loc[("slow", "bootstrap", 1)].filter(like="_p")
+    # Its 19 misses of the 95% interval, against 12, are one too few for their count alone to tell.
+    assert p_values.index[p_values >= SIGNIFICANCE].tolist() == ["kupiec_p_95"]
     verdict = test.checks(side="lower").loc[("slow", "bootstrap", 1, "Kupiec"), "verdict"]
     below = rows_of(test, "slow", 1).eval("actual < lower_95").sum()
     assert f"({below} in 240, against 6.0 expected)" in verdict

@@ -1,0 +1,35 @@
+"""Residuals that are resampled, sorted so that a quantile is a look-up."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bayesgarch.core.batches import batches
+from bayesgarch.inference.spreading import spread_over
+
+# A quarter of a gigabyte, which holds 4,000 draws' residuals on 8,000 days.
+_MOST_RESIDUALS = 2**25
+
+
+def rows_that_fit(rows: int, days: int) -> np.ndarray:
+    """Give the rows whose residuals are pooled: all, or as many as fit, evenly spaced."""
+    return spread_over(rows, min(rows, max(_MOST_RESIDUALS // days, 1)))
+
+
+def sorted_pools(
+    residuals: Callable[[np.ndarray], list[np.ndarray]], rows: np.ndarray, days: int
+) -> list[np.ndarray]:
+    """Gather each series' (row, day) `residuals`, with each row's days in the first's order."""
+    pools: list[np.ndarray] = []
+    # Small batches stay in the processor's cache.
+    for part in batches(len(rows), 16 * days):
+        found = residuals(rows[part])
+        if len(found) == 1:
+            found[0].sort(axis=1)
+        else:
+            order = np.argsort(found[0], axis=1)
+            found = [np.take_along_axis(one, order, axis=1) for one in found]
+        pools = pools or [np.empty((len(rows), days)) for _ in found]
+        for pool, one in zip(pools, found, strict=True):
+            pool[part] = one
+    return pools
