@@ -145,8 +145,11 @@ def _parser() -> _Parser:
         "update": _option("FILE", "take in this file's later returns first"),
         "method": _option("NAME", "as in Python (default: posterior, or bootstrap for QML)"),
         "draws": _option("N", "the number of paths (default: 40000)", int, default=40_000),
+        "probability": _option(
+            "P", "add the VaR and ES of this tail, such as 0.05; repeatable", float, action="append"
+        ),
         "output": _option("FILE.csv", "also write the table"),
-        "save": _option("FILE.nc", "keep the updated fit"),
+        "save": _option("FILE.nc", "keep the updated fit; it may replace SAVED"),
     }
     forecast = command("forecast", "forecast from a saved fit", _AHEAD | own)
     forecast.add_argument("saved", metavar="SAVED", help="a file from --save or fit.save")
@@ -192,19 +195,21 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
 
 
 def _check_outputs(options: argparse.Namespace) -> None:
-    inputs = given(options, ["file", "saved", "update", "model", "candidates"]).values()
-    taken = [path for one in inputs for path in (one if isinstance(one, list) else [one])]
-    for path in given(options, ["output", "chart", "save"]).values():
+    taken = given(options, ["file", "saved", "update", "model", "candidates"])
+    for flag, path in given(options, ["output", "chart", "save"]).items():
+        # An updated fit may replace the one that was read, which happens in one step.
+        kept = [one for name, one in taken.items() if (flag, name) != ("save", "saved")]
+        others = [other for one in kept for other in (one if isinstance(one, list) else [one])]
         target = _resolved(path)
         try:
-            if any(_same(target, _resolved(other)) for other in taken):
+            if any(_same(target, _resolved(other)) for other in others):
                 raise UsageError(f"{path} is already read or written here. Choose another name.")
             if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
                 raise UsageError(f"Cannot write {path}: it is a folder, a device or read-only.")
             tempfile.TemporaryFile(dir=target.parent).close()
         except OSError as error:
             raise UsageError(f"Cannot write {path}: {error.strerror}. Choose another.") from None
-        taken.append(path)
+        taken[flag] = path
 
 
 def _resolved(path: str) -> Path:

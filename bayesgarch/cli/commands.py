@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,12 +17,13 @@ from bayesgarch.cli import inputs
 from bayesgarch.cli.arguments import SAMPLER_OPTIONS, given
 from bayesgarch.cli.messages import printable, with_flags
 from bayesgarch.core.display import Summary, without_formulas
-from bayesgarch.core.errors import DataError, warn
+from bayesgarch.core.errors import DataError, FitWarning, warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.series import label
 from bayesgarch.core.validation import check_between, check_count, resolve_seed
 
 if TYPE_CHECKING:
+    from bayesgarch.forecast.forecast import Forecast
     from bayesgarch.report import Analysis
 
 
@@ -123,6 +125,7 @@ def forecast(options: Namespace) -> str:
     """Forecast from a saved fit, after any later returns."""
     check_cells(check_count("--draws", options.draws, 2), check_count("--horizon", options.horizon))
     level, seed = check_between("--level", options.level, 0, 1), resolve_seed(options.seed)
+    tails = [check_between("--probability", p, 0, 0.5) for p in options.probability or ()]
     fit = bg.load(options.saved)
     if not hasattr(fit, "model"):
         raise DataError(
@@ -131,7 +134,7 @@ def forecast(options: Namespace) -> str:
         )
     inputs.without_regressors(fit.model)
     warn(*fit.warnings)
-    known = fit.nobs
+    known, series = fit.nobs, None if fit.returns.name is None else str(fit.returns.name)
     if options.update is not None:
         later = inputs.later_returns(fit.returns, inputs.read(options.update, options))
         inputs.note(options, f"The file has {len(later):,} return(s) after the fit's last.")
@@ -143,12 +146,13 @@ def forecast(options: Namespace) -> str:
         method["progress"] = not options.quiet
     paths = fit.forecast(options.horizon, draws=options.draws, seed=seed, **method)
     summary = paths.summary(level)
-    summary["value_at_risk_1%"] = paths.value_at_risk(0.01)
+    doubts = _add_risk(summary, paths, tails)
     summary.facts["seed"] = str(seed)
-    _write_table(summary, options)
+    _write_table(summary.assign(origin=label(paths.origin), series=series), options)
     _save(fit, options)
     if options.json:
         return _json(
+            series=series,
             origin=label(paths.origin),
             method=paths.method,
             seed=seed,
@@ -156,9 +160,26 @@ def forecast(options: Namespace) -> str:
             new_returns=fit.nobs - known,
             forecast=summary,
             notes=paths.notes,
-            warnings=list(map(with_flags, paths.warnings)),
+            warnings=list(map(with_flags, (*paths.warnings, *doubts))),
         )
     return _text(summary)
+
+
+def _add_risk(table: pd.DataFrame, paths: "Forecast", tails: list[float]) -> list[str]:
+    """Add the 1% VaR, the 2.5% ES, and both at each of `tails`. Give any doubts about them."""
+    measures = paths.value_at_risk, paths.expected_shortfall
+    wanted = [
+        *zip(measures, (0.01, 0.025), strict=True),
+        *((m, p) for p in tails for m in measures),
+    ]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        for measure, tail in wanted:
+            losses = measure(tail)
+            table[f"{losses.name}_{tail * 100:.10g}%"] = losses
+    doubts = list(dict.fromkeys(str(one.message) for one in caught))
+    warn(*doubts)
+    return doubts
 
 
 COMMANDS = {"analyze": analyze, "compare": compare, "forecast": forecast, "demo": demo}

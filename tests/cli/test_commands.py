@@ -108,6 +108,26 @@ def test_an_update_takes_only_the_later_rows(run, saved, prices):
     assert bg.load("b.nc").nobs == fit.nobs
 
 
+def test_a_nightly_job_replaces_its_fit_and_dates_its_risk(run, saved, prices):
+    line = "forecast fit.nc --update prices.csv --save fit.nc --horizon 1 --output f.csv --json"
+    status, out, _ = run(f"{line} --probability 0.05 --probability 0.0001")
+    fit, row = bg.load("fit.nc"), pd.read_csv("f.csv").iloc[0]
+    assert (status, fit.nobs) == (0, saved.nobs + 5)
+    assert (row["origin"], row["series"]) == ("2017-12-29", saved.returns.name)
+    ahead = fit.forecast()
+    expected = {
+        "value_at_risk_1%": ahead.value_at_risk(0.01)[1],
+        "expected_shortfall_2.5%": ahead.expected_shortfall(0.025)[1],
+        "value_at_risk_5%": ahead.value_at_risk(0.05)[1],
+        "expected_shortfall_5%": ahead.expected_shortfall(0.05)[1],
+    }
+    assert row[list(expected)].to_dict() == pytest.approx(expected)
+    assert "do not reach a tail of 0.01%" in strict_json(out)["warnings"][-1]
+    assert strict_json(run(line)[1])["new_returns"] == 0
+    assert run("forecast fit.nc --update prices.csv --save prices.csv")[0] == 2
+    assert "--probability" in run("forecast fit.nc --probability 0.99")[2]
+
+
 def test_an_update_without_overlap_warns(run, saved, prices):
     prices.iloc[-3:].to_csv("recent.csv")
     status, _, err = run("forecast fit.nc --update recent.csv --quiet")
