@@ -1,5 +1,8 @@
 from . import datasets as datasets
 from .components.innovations import GED as GED
+from .components.innovations import NIG as NIG
+from .components.innovations import Flexible as Flexible
+from .components.innovations import JohnsonSU as JohnsonSU
 from .components.innovations import Normal as Normal
 from .components.innovations import SkewNormal as SkewNormal
 from .components.innovations import SkewT as SkewT
@@ -11,6 +14,7 @@ from .components.means import TAR as TAR
 from .components.means import Constant as Constant
 from .components.means import InMean as InMean
 from .components.means import Zero as Zero
+from .components.own import InnovationLaw as InnovationLaw
 from .components.own import MeanEquation as MeanEquation
 from .components.own import Parameter as Parameter
 from .components.own import VarianceEquation as VarianceEquation

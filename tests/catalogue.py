@@ -1,6 +1,7 @@
 """Models that between them use every family, mean, law, start rule and regime."""
 
 import numpy as np
+import pytensor.tensor as pt
 
 import bayesgarch as bg
 from bayesgarch.components.numeric import evaluate
@@ -25,6 +26,9 @@ MODELS = {
     "egarch": bg.Model(bg.EGARCH(arch=2, regressors=["oil"]), bg.InMean(), bg.StudentT(), 1.3),
     "nagarch": bg.Model(bg.NAGARCH(), bg.InMean(bg.AR(1), of="variance"), start="sample"),
     "component": bg.Model(bg.ComponentGARCH(regressors=["news"]), bg.Zero(), start="eviews"),
+    "flexible": bg.Model(innovations=bg.Flexible()),
+    "nig": bg.Model(bg.GJR(), bg.Zero(), bg.NIG()),
+    "johnson": bg.Model(mean=bg.Zero(), innovations=bg.JohnsonSU()),
 }
 
 
@@ -54,3 +58,15 @@ class OwnGARCH(bg.VarianceEquation):
 
     def step(self, p, variance, shock):
         return p["omega"] + p["alpha"] * shock**2 + p["beta"] * variance
+
+
+class TwoRates(bg.InnovationLaw):
+    """The logit of a Beta(left, right) variable."""
+
+    parameters = (
+        bg.Parameter("left", 1.0, lower=0.1, upper=10),
+        bg.Parameter("right", 1.0, lower=0.1, upper=10),
+    )
+
+    def logpdf(self, p, x):
+        return -p["left"] * pt.softplus(-x) - p["right"] * pt.softplus(x)

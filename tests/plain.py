@@ -1,5 +1,6 @@
 """The models written out in plain NumPy from their textbook forms, sharing no code with ours."""
 
+import functools
 import itertools
 import math
 
@@ -19,6 +20,22 @@ def log_density(law, params):
         return stats.t(nu, scale=math.sqrt((nu - 2) / nu)).logpdf
     if isinstance(law, bg.GED):
         return stats.gennorm(nu, scale=1 / stats.gennorm(nu).std()).logpdf
+    shape = params.get("shape", getattr(law, "shape", None))
+    if isinstance(law, bg.NIG):
+        a = shape / math.sqrt(1 - skew**2)
+        raw = stats.norminvgauss(a, skew * a)
+
+        def bessel(y):
+            # SciPy's own density underflows in the tails.
+            q = np.hypot(1, y)
+            return np.log(a / np.pi * special.k1e(a * q) / q) + shape + a * (skew * y - q)
+
+        return standardised(bessel, raw.mean(), raw.std())
+    if isinstance(law, bg.JohnsonSU):
+        raw = stats.johnsonsu(-skew, shape)
+        return standardised(np.errstate(divide="ignore")(raw.logpdf), raw.mean(), raw.std())
+    if isinstance(law, bg.Flexible):
+        return tilted_t(nu, tuple(law.tilt or (params[f"tilt[{k}]"] for k in range(3, 9))))
     # Fernández and Steel's form, as Lambert and Laurent (2001) standardise it.
     xi = math.sqrt((1 + skew) / (1 - skew))
     if isinstance(law, bg.SkewT):
@@ -34,6 +51,24 @@ def log_density(law, params):
         return math.log(2 * sd / (xi + 1 / xi)) + base(z * xi ** -np.sign(z))
 
     return skewed
+
+
+def standardised(logpdf, mean, sd, total=1.0):
+    return lambda e: logpdf(mean + sd * np.asarray(e)) + math.log(sd / total)
+
+
+@functools.cache
+def tilted_t(nu, tilt):
+    def kernel(z):
+        angle = np.arccos(z / np.hypot(2.5, z))
+        bend = sum(c * np.cos(k * angle) for k, c in enumerate(tilt, 3))
+        return bend - (nu + 1) / 2 * np.log1p(z**2 / nu)
+
+    total, first, second = (
+        partial_moment(kernel, k, 1) + (-1) ** k * partial_moment(kernel, k, -1) for k in range(3)
+    )
+    mean = first / total
+    return standardised(kernel, mean, math.sqrt(second / total - mean**2), total)
 
 
 def partial_moment(logpdf, power, sign):

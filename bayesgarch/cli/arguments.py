@@ -77,7 +77,9 @@ _MODEL_OPTIONS = {
     "persistence": _option(None, "the regime", choices=["stationary", "integrated", "free"]),
     "mean": _option("FAMILY", "Zero, Constant, AR, ARMA, TAR, EAR or InMean"),
     "lags": _option("LAGS", "those of an autoregressive mean", _lags),
-    "innovations": _option("LAW", "Normal, StudentT, GED, SkewNormal or SkewT"),
+    "innovations": _option(
+        "LAW", "Normal, StudentT, GED, SkewNormal, SkewT, NIG, JohnsonSU or Flexible"
+    ),
     "nu": _option("X", "the law's shape: a number, or 'estimate'", _number_or_word),
     "variance_start": _option(
         "RULE", "backcast, sample, eviews, unconditional or a variance", _number_or_word

@@ -4,6 +4,7 @@ Its methods are called once and their graphs kept, since they may read attribute
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pytensor.tensor as pt
@@ -14,9 +15,11 @@ from pytensor.graph.traversal import graph_inputs
 
 from bayesgarch.components.base import Component, Coordinate, Tensor, Values
 from bayesgarch.components.innovations import Innovations
+from bayesgarch.components.innovations.probed import Probed
 from bayesgarch.components.means import Mean
 from bayesgarch.components.numeric import as_float
 from bayesgarch.components.own import (
+    InnovationLaw,
     MeanEquation,
     OwnPart,
     Parameter,
@@ -231,10 +234,43 @@ class _OwnMean(Adapter, Mean):
         return f"r(t) = {self.name}.mean(state(t−1), x(t), h(t)) + ε(t)"
 
 
+class _OwnLaw(Adapter, Probed):
+    follows_units = True
+
+    def __init__(self, own: Any) -> None:
+        super().__init__(own)
+        self._set("shapes", {one.name: (one.lower, one.upper) for one in self._parameters})
+        self.check_density()
+
+    def _trace(self, own: Any) -> dict[str, Trace]:
+        if own.regressors or any(parameter.units for parameter in self._parameters):
+            raise SpecificationError(
+                f"{self.name} is the law of a standardised shock, so it takes no regressors and "
+                "its parameters have no units. Remove them."
+            )
+        return {"logpdf": Trace(own.logpdf, self._p, "x")}
+
+    def fixed(self) -> dict[str, float]:
+        return {}
+
+    def coordinates(self) -> list[Coordinate]:
+        # A density is often degenerate on a bound, so QML stops just short of it.
+        return [
+            replace(c, box=(c.support[0] + 1e-6, c.support[1] - 1e-6))
+            for c in super().coordinates()
+        ]
+
+    def log_kernel(self, p: Values, z: Tensor) -> Tensor:
+        logpdf = self._traces["logpdf"]
+        # The constant that the user left out could be large enough to overflow.
+        return logpdf(p, z) - logpdf(p, 0.0)
+
+
 _ADAPTERS: dict[type[OwnPart], type[Adapter]] = {
     VarianceEquation: _FirstOrder,
     VarianceRecursion: _Recursion,
     MeanEquation: _OwnMean,
+    InnovationLaw: _OwnLaw,
 }
 _KINDS = {
     "variance": (Variance, "GARCH()"),

@@ -8,7 +8,7 @@ coefficients under the names of the family's own literature.
 import inspect
 import math
 from abc import ABC
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any, ClassVar, Literal, NamedTuple, Self
@@ -226,6 +226,14 @@ def magnitude_power(x: Tensor, power: Tensor) -> Tensor:
     """Give ``|x| ** power``, with finite gradients at x = 0 for any positive power."""
     at_zero = pt.eq(x, 0)
     return pt.switch(at_zero, 0.0, pt.exp(power * pt.log(pt.switch(at_zero, 1.0, pt.abs(x)))))
+
+
+def horner(weights: Sequence[Tensor], x: Tensor) -> Tensor:
+    """Give the polynomial with these weights of 1, x, x², and so on."""
+    total = weights[-1]
+    for weight in weights[-2::-1]:
+        total = total * x + weight
+    return total
 
 
 def term(shown: Mapping[str, float], name: str) -> str:

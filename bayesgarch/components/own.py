@@ -246,3 +246,37 @@ class MeanEquation(OwnPart):
             Return t, and that return less its mean.
         """
         return {}
+
+
+class InnovationLaw(OwnPart):
+    """Subclass this for an innovation law of your own, known by its log density alone.
+
+    Set `parameters` and write `logpdf` in PyTensor. The density needs no normalising constant, and
+    may have any mean and variance: the model standardises it by quadrature. It must be positive
+    everywhere, have a finite variance, and be smooth except perhaps at 0, with its bulk within a
+    few units of 0.
+
+    Examples
+    --------
+    >>> import pytensor.tensor as pt
+    >>> class TwoRates(InnovationLaw):
+    ...     parameters = (
+    ...         Parameter("left", 1.0, lower=0.1, upper=10),
+    ...         Parameter("right", 1.0, lower=0.1, upper=10),
+    ...     )
+    ...
+    ...     def logpdf(self, p, x):
+    ...         return -p["left"] * pt.softplus(-x) - p["right"] * pt.softplus(x)
+    """
+
+    def logpdf(self, p: Values, x: Tensor) -> Tensor:
+        """Give the log density, up to a constant, as a PyTensor expression.
+
+        Parameters
+        ----------
+        p : mapping
+            The parameters by name.
+        x : scalar tensor
+            The variable before it is standardised.
+        """
+        raise self._missing("logpdf(p, x)")

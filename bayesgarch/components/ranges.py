@@ -33,7 +33,10 @@ def check_moments(spec: Specification, values: Mapping[str, float]) -> None:
     law = spec.innovations
     power = check_between("The power that delta gives", spec.variance.power(values), 0, np.inf)
     if law.highest_moment(values) <= (least := power + law.moment_margin):
-        raise SpecificationError(f"nu must be above {least:g}, for the moment that delta needs.")
+        limit = "nu" if "nu" in law.shapes else f"The order of {law.name}'s highest moment"
+        raise SpecificationError(
+            f"{limit} must be above {least:g}, for the moment that delta needs."
+        )
 
 
 def check_coefficients(spec: Specification, p: Arrays) -> float:

@@ -47,7 +47,8 @@ class Model:
     variance : variance equation
         Such as ``PowerTGARCH(delta=0.9, persistence="integrated")``. GARCH(1, 1) by default.
     mean : Zero, Constant, AR, ARMA, TAR, EAR or InMean
-    innovations : Normal, StudentT, GED, SkewNormal or SkewT
+    innovations : innovation law
+        Normal (the default), StudentT, GED, SkewNormal, SkewT, NIG, JohnsonSU or Flexible.
     start : {"backcast", "sample", "eviews", "unconditional"} or float
         How the recursion starts. ``"backcast"`` weights the first 75 squared residuals, as `arch`
         does. ``"sample"`` uses sample means at the current parameters, as published benchmarks do.

@@ -20,6 +20,15 @@ LAWS = [
     bg.SkewT(3.1, 0.3),
     bg.SkewT(8, -0.95),
     bg.SkewT(500, 0.05),
+    bg.NIG(-0.3, 1.5),
+    bg.NIG(0.8, 0.1),
+    bg.NIG(0.5, 200),
+    bg.JohnsonSU(-0.5, 1.8),
+    bg.JohnsonSU(1.0, 0.7),
+    bg.JohnsonSU(3.0, 40),
+    bg.Flexible(2.2, [0.3, -0.2, 0.1, 0.2, -0.1, 0.1]),
+    bg.Flexible(6, [-0.8, 0.6, 0.5, -0.4, 0.35, -0.3]),
+    bg.Flexible(300, [0.1, -0.3, 0, 0.1, 0, 0]),
 ]
 every_law = pytest.mark.parametrize("law", LAWS, ids=repr)
 
@@ -27,7 +36,9 @@ every_law = pytest.mark.parametrize("law", LAWS, ids=repr)
 @every_law
 def test_density_matches_an_independent_form(law):
     x = np.linspace(-8, 8, 41)
-    assert_allclose(law.logpdf(x), plain.log_density(law, {})(x), rtol=1e-10)
+    # These two rest on a fitted Bessel function and on a quadrature.
+    numerical = 1e-8 * isinstance(law, bg.NIG | bg.Flexible)
+    assert_allclose(law.logpdf(x), plain.log_density(law, {})(x), rtol=1e-10, atol=numerical)
 
 
 @every_law
@@ -81,6 +92,14 @@ def test_skew_t_is_hansens():
         lambda: bg.StudentT(5).cdf(0, nu=6),
         lambda: bg.StudentT().cdf(0, nu=1),
         lambda: bg.Normal().ppf(95),
+        lambda: bg.NIG(skew=-1),
+        lambda: bg.NIG(0, 0),
+        lambda: bg.JohnsonSU(shape=0.1),
+        lambda: bg.Flexible(2),
+        lambda: bg.Flexible(tilt=0),
+        lambda: bg.Flexible(tilt=[0, 0, 0]),
+        lambda: bg.Flexible(tilt=[0, 0, 0, 0, 0, "steep"]),
+        lambda: bg.Flexible(5, [0, 0, 0, 0, 0, 200]).cdf(0),
     ],
 )
 def test_impossible_shapes_are_refused(call):

@@ -10,6 +10,7 @@ from tests import plain
 from tests.catalogue import MODELS, random_params
 
 LAWS = [bg.Normal(), bg.StudentT(), bg.GED(), bg.SkewNormal(), bg.SkewT()]
+LAWS += [bg.NIG(), bg.JohnsonSU(), bg.Flexible()]
 
 
 @pytest.mark.parametrize("law", LAWS, ids=repr)
@@ -40,7 +41,7 @@ def test_models_are_values_that_show_their_equation(model):
     with pytest.raises(dataclasses.FrozenInstanceError):
         model.start = "sample"
     shown = " ".join(model.prior_table().equations)
-    assert all(name in shown for name in model.parameter_names if name not in ("nu", "skew"))
+    assert all(name in shown for name in set(model.parameter_names) - set(model.innovations.shapes))
 
 
 def test_families_report_their_own_names():

@@ -11,8 +11,9 @@ import numpy as np
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 
-from bayesgarch.components.base import Arrays, Component, Interval, Tensor, Values
+from bayesgarch.components.base import Arrays, Component, Coordinate, Interval, Tensor, Values
 from bayesgarch.components.numeric import as_float, evaluate
+from bayesgarch.components.prior import Prior
 from bayesgarch.components.quadrature import half_line
 from bayesgarch.core.errors import SpecificationError
 
@@ -131,8 +132,16 @@ class Innovations(Component):
         """Give the rate a below which E exp(a |e|) is finite."""
         return 0.0
 
+    def doubts(self, p: Arrays, errors: Arrays) -> list[str]:
+        """Say what is doubtful about the coefficients `p`, given any standard errors by name."""
+        return []
+
+    def sample(self, p: Arrays, size: Any, rng: np.random.Generator) -> np.ndarray:
+        """Draw an array in NumPy."""
+        return evaluate(type(self).draw, self, {**p, **self.variates(p, rng, size)})
+
     def variates(self, p: Values, random: Any, size: Any) -> dict[str, Tensor]:
-        """Draw what `_draw` transforms. `random` is a NumPy generator, or its PyMC likeness."""
+        """Draw what `draw` transforms. `random` is a NumPy generator, or its PyMC likeness."""
         return {"normal": random.normal(size=size)}
 
     @abstractmethod
@@ -183,6 +192,13 @@ class Law:
                 lower, upper = self.family.shapes[name]
                 raise SpecificationError(f"{name} must be above {lower:g} and below {upper:g}.")
 
+    def located(self, failing: np.ndarray) -> str:
+        """Write, for a message, the first shape parameters at which `failing` is true."""
+        failing, *shapes = np.broadcast_arrays(failing, *self.shape.values())
+        pairs = zip(self.shape, shapes, strict=True)
+        listed = ", ".join(f"{name}={values[failing][0]:.4g}" for name, values in pairs)
+        return f" with {listed}" if listed else ""
+
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Give the log density."""
         return evaluate(_log_density, self.family, {**self.shape, "x": x})
@@ -201,8 +217,20 @@ class Law:
 
     def rvs(self, size: int | tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
         """Draw an array of the given size."""
-        variates = self.family.variates(self.shape, rng, size)
-        return evaluate(type(self.family).draw, self.family, self.shape | variates)
+        return self.family.sample(self.shape, size, rng)
+
+
+def tail_weight_coordinate(
+    prior: Prior, spread: Interval, box: Interval, lowest: float = 0.0
+) -> Coordinate:
+    """Give the coordinate ``shape`` of a law that nears the normal as it grows."""
+    doubt = (
+        "shape reached its lower limit: the tails are too heavy. Look for outliers or many zeros."
+    )
+    support = (lowest, math.inf)
+    return Coordinate(
+        "shape", prior, 2.0, spread, support, box, search="reciprocal", doubts=(doubt, None)
+    )
 
 
 def _log_density(law: Innovations, values: Values) -> Tensor:

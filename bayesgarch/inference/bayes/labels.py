@@ -15,7 +15,8 @@ class Group(NamedTuple):
 def grouped(names: Iterable[str]) -> dict[str, Group]:
     """Group names by the part before the bracket.
 
-    Whole numbers are lags. Anything else, as in ``rho[KOSPI]`` or ``p[1,2]``, is a text label.
+    Whole numbers are lags, or a tilt's orders. Anything else, as in ``rho[KOSPI]`` or ``p[1,2]``,
+    is a text label.
     """
     members: dict[str, list[str]] = {}
     for name in dict.fromkeys(names):
@@ -29,5 +30,7 @@ def _group(base: str, members: list[str]) -> Group:
     texts = [name[len(base) + 1 : -1] for name in members]
     # A regressor may be named by a number.
     if all(text.isdecimal() for text in texts) and not base.endswith("_x"):
-        return Group(members, f"{base}_lag", [int(text) for text in texts])
+        return Group(
+            members, f"{base}_{'order' if base == 'tilt' else 'lag'}", [int(text) for text in texts]
+        )
     return Group(members, f"{base}_name", list(texts))

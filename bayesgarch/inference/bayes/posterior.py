@@ -58,6 +58,15 @@ class Posterior(SamplerRun):
         return self.chains.variables(self.sample)
 
     @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every doubt, with the law's about a few hundred of the draws."""
+        spec, count = self.sample.spec, self.chains.coordinates[..., 0].size
+        some = slice(None, None, max(1, count // 200))
+        p = spec.fixed() | {name: draws.ravel()[some] for name, draws in self.variables.items()}
+        p["power"] = spec.variance.power(p)
+        return (*super().warnings, *spec.innovations.doubts(p, {}))
+
+    @cached_property
     def ensemble(self) -> Ensemble:
         """A row for each draw, chain after chain."""
         if moved := self.reweighted:

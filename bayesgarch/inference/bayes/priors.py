@@ -132,7 +132,8 @@ def check_priors(spec: Specification, priors: Mapping[str, Prior]) -> None:
             )
         for c in matches:
             lower, upper = c.unit_proof_support
-            _check_prior(name, prior, (2.0 if c.search == "reciprocal" else lower, upper))
+            degrees_of_freedom = c.search == "reciprocal" and c.units is not None
+            _check_prior(name, prior, (2.0 if degrees_of_freedom else lower, upper))
 
 
 @cache

@@ -113,6 +113,10 @@ def estimate(sample: Sample, start: np.ndarray | None = None) -> Estimate:
     warnings, notes = judge(
         likelihood, peak, mapped, boundary, power, bool(np.isnan(inverse).any())
     )
+    with np.errstate(invalid="ignore"):
+        errors = np.sqrt(np.diag(covariances["hessian"]))
+    by_name = dict(zip(spec.names.parameters, errors, strict=True))
+    warnings += tuple(spec.innovations.doubts(mapped.named(spec), by_name))
     return Estimate(
         mapped.coefficients,
         mapped.parameters,
