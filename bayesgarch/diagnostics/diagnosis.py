@@ -23,6 +23,7 @@ from bayesgarch.stats.residual_tests import (
     pit_uniformity,
     sign_bias,
 )
+from bayesgarch.stats.tail_test import tail_fit
 
 _PIT_DRAWS = 100
 
@@ -76,7 +77,13 @@ def residual_checks(
 
 def model_checks(ensemble: Ensemble, position: np.ndarray | None = None) -> list[Check]:
     """Test a model's stability and its predictive law. `position` is its estimate's, if known."""
-    return [_stability(ensemble.sample, position), pit_uniformity(_pit(ensemble))]
+    pit = _pit(ensemble)
+    return [_stability(ensemble.sample, position), pit_uniformity(pit), tail_fit(pit)]
+
+
+def tail_check(ensemble: Ensemble) -> Check:
+    """Test the fitted law's tails alone, as `model_checks` does."""
+    return tail_fit(_pit(ensemble))
 
 
 def _stability(sample: Sample, known: np.ndarray | None) -> Check:

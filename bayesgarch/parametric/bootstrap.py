@@ -15,6 +15,7 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.forecaster import REFITTING_METHODS
 from bayesgarch.forecast.paths import DRAWS, Request
 from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.qml.refits import Refits, Resampling, refit_all
 from bayesgarch.parametric.draws import ParameterDraws
 
@@ -65,6 +66,10 @@ class ParameterBootstrap(Displayed, ParameterDraws):
         :meta private:
         """
         return self.fit.dataset
+
+    @property
+    def _rows(self) -> Ensemble:
+        return self._refits.ensemble
 
     @property
     def failed(self) -> int:

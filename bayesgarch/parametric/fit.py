@@ -118,7 +118,7 @@ class Fit(Displayed, ABC):
         """Check the fit, and give a plain verdict on each check.
 
         Every fit gets Ljung-Box, ARCH-LM and sign bias tests of its standardised residuals. A fit
-        of a `Model` adds Nyblom's stability test and the uniformity of its probability transforms,
+        of a `Model` adds Nyblom's stability test and tests of its law's shape and tails,
         and a posterior adds sampler checks and posterior predictive checks.
 
         Parameters
@@ -247,7 +247,7 @@ class ParametricFit(Fit):
         checks, _ = super()._checks(lags, seed, self.dataset.spec.mean.lagged_terms)
         estimate = self._uncertain.estimate
         checks += model_checks(self.ensemble, None if estimate is None else estimate.position)
-        return checks, ["On the fitted sample, the tests on squares and the PIT test are lenient."]
+        return checks, ["On the fitted sample, the tests on squares and of the law are lenient."]
 
     def _reference_law(self) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
         law = self.dataset.spec.innovations

@@ -19,13 +19,15 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.forecaster import POSTERIOR_METHODS
 from bayesgarch.forecast.paths import Request, horizons
 from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.forecast.risk import RiskRequest, value_at_risk_draws
 from bayesgarch.forecast.stationarity import strictly_stationary
-from bayesgarch.forecast.uncertainty import past_losses, value_at_risk_draws, variance_split
+from bayesgarch.forecast.uncertainty import past_losses, variance_split
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.bayes.posterior import Posterior
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.parametric.draws import ParameterDraws
 from bayesgarch.parametric.fit import ParametricFit, TableColumn
+from bayesgarch.parametric.risk import tail_doubts
 from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
@@ -69,6 +71,10 @@ class PosteriorFit(ParametricFit, ParameterDraws):
     @override
     def ensemble(self) -> Ensemble:
         return self._sampled.ensemble
+
+    @property
+    def _rows(self) -> Ensemble:
+        return self.ensemble
 
     @property
     def _uncertain(self) -> Uncertain:
@@ -316,16 +322,21 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         seed: int | None = None,
         regressors: Any = None,
     ) -> pd.DataFrame:
-        """Give a credible interval for the VaR itself: each draw implies a VaR of its own.
+        """Give a credible interval for the VaR under the fitted law.
 
-        The one VaR that allows for this uncertainty is ``forecast().value_at_risk()``.
+        It holds only if that law is right. `risk` does not assume so.
 
         Parameters
         ----------
-        horizon, seed, regressors
-            As for `forecast`.
-        probability, of
-            As for `Forecast.value_at_risk`.
+        horizon : int
+            The number of days after the last return.
+        probability : float
+            The size of the lower tail.
+        of : {"cumulative", "return"}
+            The loss over all the days up to each horizon, or on that day alone.
+        seed : int, optional
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
         level : float
             The posterior probability inside the interval.
         paths : int
@@ -335,10 +346,16 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         -------
         DataFrame
             ``lower``, ``median`` and ``upper`` by horizon, as positive losses.
+
+        Warns
+        -----
+        FitWarning
+            If the fitted law fails the tail check of `diagnose`.
         """
-        request = Request.check("posterior", horizon, check_count("paths", paths, 2), seed)
+        request = RiskRequest.check(horizon, probability, "model", "long", of, paths, seed)
         shares = _with_median(level)
-        losses = value_at_risk_draws(self.ensemble, request, probability, of, regressors)
+        losses = value_at_risk_draws(self.ensemble, request, regressors)
+        warn(*tail_doubts(self.ensemble))
         bounds = [np.quantile(loss, shares) for loss in losses]
         return pd.DataFrame(bounds, horizons(len(losses)), _BAND)
 

@@ -30,6 +30,11 @@ def _change(ratio: float) -> str:
     return f"{abs(ratio - 1):.1%} {'wider' if ratio >= 1 else 'narrower'}"
 
 
+def _band(figures: pd.Series, name: str) -> str:
+    low, middle, high = (_figure(figures[name + end]) for end in ("_lower", "", "_upper"))
+    return f"{middle} ({low} to {high})"
+
+
 def measure_uncertainty(posterior: PosteriorFit, forecast: Forecast, level: float) -> pd.Series:
     """Measure what the parameters' uncertainty does, with the innovation law held the same.
 
@@ -45,10 +50,10 @@ def measure_uncertainty(posterior: PosteriorFit, forecast: Forecast, level: floa
         "width_known": np.mean(law.ppf(high) - law.ppf(low)),
         "width_unknown": (law.pooled().ppf(high) - law.pooled().ppf(low)).item(),
     }
-    volatility = np.sqrt(futures.variance[first[1:]])
-    for name, values in [("volatility", volatility), ("value_at_risk", -law.ppf(0.01))]:
-        bounds = np.quantile(values, [low, 0.5, high])
-        figures |= dict(zip([f"{name}_lower", name, f"{name}_upper"], bounds, strict=True))
+    bounds = np.quantile(np.sqrt(futures.variance[first[1:]]), [low, 0.5, high])
+    figures |= dict(
+        zip(["volatility_lower", "volatility", "volatility_upper"], bounds, strict=True)
+    )
     # In logarithms, since under heavy tails a future variance has no variance of its own.
     last = np.log(futures.variance[:, -1]).reshape(len(rows), -1)
     within, total = last.var(axis=1, ddof=1).mean(), last.var(ddof=1)
@@ -58,16 +63,11 @@ def measure_uncertainty(posterior: PosteriorFit, forecast: Forecast, level: floa
 
 def uncertainty(figures: pd.Series, horizon: int, level: float) -> str:
     """Word the figures of `measure_uncertainty`."""
-
-    def band(name: str) -> str:
-        low, middle, high = (_figure(figures[name + end]) for end in ("_lower", "", "_upper"))
-        return f"{middle} ({low} to {high})"
-
     text = (
         f"Not knowing the parameters makes the next return's {percent(level)} interval "
         f"{_change(figures['width_unknown'] / figures['width_known'])} than if they were known. "
-        f"With {percent(level)} credible intervals, the next volatility is {band('volatility')} "
-        f"and the next 1% value at risk {band('value_at_risk')}."
+        f"With its {percent(level)} credible interval, the next volatility is "
+        f"{_band(figures, 'volatility')}."
     )
     if horizon > 1 and not np.isnan(share := figures["parameter_share"]):
         amount = (
@@ -78,6 +78,19 @@ def uncertainty(figures: pd.Series, horizon: int, level: float) -> str:
             "parameters, and the rest from shocks yet to come."
         )
     return text
+
+
+def tail_risk(risk: pd.DataFrame, level: float) -> str:
+    """Word the first and the last step of a 1% risk table."""
+    first, last = risk.iloc[0], risk.iloc[-1]
+    text = (
+        f"With {percent(level)} credible intervals, the next 1% value at risk is "
+        f"{_band(first, 'value_at_risk')} and the expected shortfall beyond it "
+        f"{_band(first, 'expected_shortfall')}. "
+    )
+    if len(risk) > 1:
+        text += f"Over {len(risk)} steps the value at risk is {_band(last, 'value_at_risk')}. "
+    return text + "These take the tail from the residuals, and do not assume the fitted law."
 
 
 def methods(forecasts: Mapping[str, Forecast], level: float) -> str:

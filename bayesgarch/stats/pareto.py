@@ -32,6 +32,10 @@ class ParetoTail(NamedTuple):
         with np.errstate(divide="ignore"):
             return np.exp(-np.log1p(np.maximum(shape * excess / self.scale, -1)) / shape)
 
+    def density(self, excess: np.ndarray) -> np.ndarray:
+        """Give the density at `excess`."""
+        return self.survival(excess) / np.maximum(self.scale + self.shape * excess, _TINY)
+
     def mean_beyond(self, excess: np.ndarray) -> np.ndarray:
         """Give the mean of the excesses that pass `excess`."""
         return (excess + self.scale) / (1 - self.shape)

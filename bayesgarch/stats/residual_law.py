@@ -8,7 +8,6 @@ sample leaves the law in doubt.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,19 +16,20 @@ from scipy import special
 from bayesgarch.stats.inputs import require_length
 from bayesgarch.stats.pareto import ParetoTail, posterior_tail
 
-# A tail holds one of these multiples of √n residuals. No threshold suits every law, so the rows
-# take them in turn, and that doubt enters the intervals too.
+# A tail holds one of these multiples of √n residuals. No threshold suits every law, so a quarter
+# of the rows take each, and that doubt enters the intervals too.
 _TAIL_SIZES = (0.6, 1.0, 1.5, 2.5)
 # The order statistics that are kept of the body, so that memory does not grow with the days.
+# One more than a power of two, for the bisection in `_cell`.
 _KNOTS = 65
 # Multiples of these, modulo 1, fill the unit cube more evenly than random numbers.
-_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13])
-MIN_RESIDUALS = 10
+_STRIDES = np.sqrt([2, 3, 5, 7, 11, 13, 17])
+_MIN_RESIDUALS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class ResidualLaw:
-    """A law for each row. Arguments broadcast against a column, and results have a row a law.
+    """A law for each row. Arguments broadcast against a column with a row for each law.
 
     Attributes
     ----------
@@ -54,12 +54,14 @@ class ResidualLaw:
         generators = [np.random.default_rng(turn) for turn in range(len(_TAIL_SIZES))]
         numbers, parts, first = [], [], 0
         for block in blocks:
-            require_length(block[0], MIN_RESIDUALS, "A law of the residuals")
+            require_length(block[0], _MIN_RESIDUALS, "A law of the residuals")
             ordered, rows = np.sort(block, axis=1), first + np.arange(len(block))
+            uniforms = (rows[:, None] + 0.5) * _STRIDES % 1
+            turns = (uniforms[:, -1] * len(_TAIL_SIZES)).astype(int)
             for turn, (size, rng) in enumerate(zip(_TAIL_SIZES, generators, strict=True)):
-                chosen = rows % len(_TAIL_SIZES) == turn
+                chosen = turns == turn
                 numbers.append(rows[chosen])
-                parts.append(_draw(ordered[chosen], size, rows[chosen], rng))
+                parts.append(_draw(ordered[chosen], size, uniforms[chosen], rng))
             first += len(block)
         order = np.argsort(np.concatenate(numbers))
         knots, levels, *tails = (np.vstack(field)[order] for field in zip(*parts, strict=True))
@@ -74,11 +76,6 @@ class ResidualLaw:
         left, right = (ParetoTail(t.shape[at], t.scale[at]) for t in (self.left, self.right))
         return ResidualLaw(self.knots[at], self.levels[at], left, right)
 
-    @cached_property
-    def mirrored(self) -> "ResidualLaw":
-        """The laws of minus the innovation, whose lower tail is the upper one of these."""
-        return ResidualLaw(-self.knots[:, ::-1], 1 - self.levels[:, ::-1], self.right, self.left)
-
     def ppf(self, probability: ArrayLike) -> np.ndarray:
         """Give the quantile at `probability`. Uniform numbers give draws from the law."""
         p, low, high = self._by_row(probability), self.levels[:, :1], self.levels[:, -1:]
@@ -89,46 +86,49 @@ class ResidualLaw:
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """Give the probability of a value up to `x`."""
         x = self._by_row(x)
-        below = self.left.survival(np.maximum(self.knots[:, :1] - x, 0))
-        above = self.right.survival(np.maximum(x - self.knots[:, -1:], 0))
-        body = _interpolate(x, self.knots, self.levels)
-        return body * below + (1 - self.levels[:, -1:]) * (1 - above)
+        below, above = self._excesses(x)
+        up_to_right = _interpolate(x, self.knots, self.levels) * self.left.survival(below)
+        return up_to_right + (1 - self.levels[:, -1:]) * (1 - self.right.survival(above))
 
-    def tail_mean(self, probability: ArrayLike) -> np.ndarray:
-        """Give the mean of the values below the quantile at `probability`."""
-        p = np.maximum(self._by_row(probability), np.finfo(float).tiny)
-        knots, levels = self.knots, self.levels
-        # The quantile function is integrated over each of its three parts in turn.
-        left = np.minimum(p, levels[:, :1])
-        total = left * (
-            knots[:, :1] - self.left.mean_beyond(self.left.excess(left / levels[:, :1]))
-        )
+    def logpdf(self, x: ArrayLike) -> np.ndarray:
+        """Give the log density, which is constant between knots."""
+        x = self._by_row(x)
+        below, above = self._excesses(x)
+        cell = _cell(x, self.knots)
+        with np.errstate(divide="ignore"):
+            body = np.log(_pick(np.diff(self.levels), cell) / _pick(np.diff(self.knots), cell))
+            left = np.log(self.levels[:, :1] * self.left.density(below))
+            right = np.log((1 - self.levels[:, -1:]) * self.right.density(above))
+        return np.select([below > 0, above > 0], [left, right], body)
 
-        body = np.clip(p, levels[:, :1], levels[:, -1:])
+    def lower_mean(self, x: ArrayLike) -> np.ndarray:
+        """Give E[e 1{e ≤ x}], from which tail means follow."""
+        x, knots, levels = self._by_row(x), self.knots, self.levels
+        below, above = self._excesses(x)
+        left = self.left.survival(below) * (knots[:, :1] - self.left.mean_beyond(below))
+
+        end, cell = np.clip(x, knots[:, :1], knots[:, -1:]), _cell(x, knots)
         areas = np.diff(levels) * (knots[:, :-1] + knots[:, 1:]) / 2
-        cell = _cell(body, levels)
-        whole, start, base = (
-            np.take_along_axis(a, cell, 1) for a in (areas.cumsum(axis=1) - areas, levels, knots)
-        )
-        total += whole + (body - start) * (base + _interpolate(body, levels, knots)) / 2
+        begun = _interpolate(x, knots, levels) - _pick(levels, cell)
+        body = _pick(areas.cumsum(axis=1) - areas, cell) + begun * (_pick(knots, cell) + end) / 2
 
-        mass = 1 - levels[:, -1:]
-        rest = np.minimum(1 - p, mass)
-        beyond = rest * self.right.mean_beyond(self.right.excess(rest / mass))
-        total += (mass - rest) * knots[:, -1:] + (mass * self.right.mean_beyond(0 * mass) - beyond)
-        return total / p
+        whole = knots[:, -1:] + self.right.mean_beyond(np.zeros(1))
+        rest = self.right.survival(above) * (knots[:, -1:] + self.right.mean_beyond(above))
+        return levels[:, :1] * left + body + (1 - levels[:, -1:]) * (whole - rest)
+
+    def _excesses(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return np.maximum(self.knots[:, :1] - x, 0), np.maximum(x - self.knots[:, -1:], 0)
 
     def _by_row(self, values: ArrayLike) -> np.ndarray:
         return np.asarray(values, dtype=float) + np.zeros((len(self), 1))
 
 
 def _draw(
-    ordered: np.ndarray, tail_size: float, rows: np.ndarray, rng: np.random.Generator
+    ordered: np.ndarray, tail_size: float, uniforms: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, ...]:
     """Give the knots, their levels and both tails' parameters, for rows of sorted residuals."""
     n = ordered.shape[1]
     count = min(round(tail_size * np.sqrt(n)), n // 3)
-    uniforms = (rows[:, None] + 0.5) * _STRIDES % 1
     left = posterior_tail(ordered[:, [count]] - ordered[:, :count], uniforms[:, 0:2])
     right = posterior_tail(ordered[:, -count:] - ordered[:, [-count - 1]], uniforms[:, 2:4])
 
@@ -138,18 +138,23 @@ def _draw(
     whole = ranks.astype(int)
     knots = ordered[:, whole - 1] + (ranks - whole) * (ordered[:, whole] - ordered[:, whole - 1])
     # The n + 1 gaps between residuals have flat Dirichlet weights, and sums of those are gammas.
-    ends = special.gammaincinv(count + 1, uniforms[:, 4:])
-    gaps = rng.gamma(np.diff(ranks), size=(len(rows), _KNOTS - 1))
+    ends = special.gammaincinv(count + 1, uniforms[:, 4:6])
+    gaps = rng.gamma(np.diff(ranks), size=(len(ordered), _KNOTS - 1))
     weights = np.hstack([ends[:, :1], gaps, ends[:, 1:]]).cumsum(axis=1)
     return knots, weights[:, :-1] / weights[:, -1:], *left, *right
 
 
 def _cell(x: np.ndarray, grid: np.ndarray) -> np.ndarray:
     """Give the interval of its row's `grid` that each `x` lies in, or the nearest one."""
-    cell = np.zeros(x.shape, dtype=np.intp)
-    for edge in grid.T[1:-1]:
-        cell += edge[:, None] <= x
+    cell, step = np.zeros(x.shape, dtype=np.intp), _KNOTS // 2
+    while step:
+        cell += step * (_pick(grid, cell + step) <= x)
+        step //= 2
     return cell
+
+
+def _pick(table: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    return table[np.arange(len(table))[:, None], columns]
 
 
 def _interpolate(x: np.ndarray, grid: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -157,6 +162,6 @@ def _interpolate(x: np.ndarray, grid: np.ndarray, values: np.ndarray) -> np.ndar
     if len(grid) == 1:
         return np.interp(x, grid[0], values[0])
     cell = _cell(x, grid)
-    x0, x1, y0, y1 = (np.take_along_axis(a, cell + i, 1) for a in (grid, values) for i in (0, 1))
+    x0, x1, y0, y1 = (_pick(a, cell + i) for a in (grid, values) for i in (0, 1))
     share = np.divide(x - x0, x1 - x0, out=(x >= x1).astype(float), where=x1 > x0)
     return y0 + np.clip(share, 0, 1) * (y1 - y0)

@@ -55,7 +55,9 @@ def test_the_cdf_inverts_the_quantiles_in_the_body_and_both_tails(laws):
     p = np.array([1e-5, 0.01, 0.3, 0.9, 0.9999])
     assert laws.cdf(laws.ppf(p)) == pytest.approx(np.tile(p, (len(laws), 1)))
     assert laws.take(7).ppf(p)[0] == pytest.approx(laws.ppf(p)[7])
-    assert laws.mirrored.ppf(1 - p) == pytest.approx(-laws.ppf(p))
+    x = laws.ppf(p)
+    slope = (laws.cdf(x + 1e-8) - laws.cdf(x - 1e-8)) / 2e-8
+    assert np.exp(laws.logpdf(x)) == pytest.approx(slope, rel=0.01, abs=1e-7)
 
 
 @pytest.mark.parametrize("p", [0.001, 0.025, 0.4, 0.999])
@@ -63,7 +65,7 @@ def test_the_tail_mean_is_the_integral_of_the_quantiles(laws, p):
     depth = np.linspace(0, 40, 100_001)
     few = laws.take(np.arange(4))
     integral = integrate.trapezoid(few.ppf(p * np.exp(-depth)) * np.exp(-depth), depth)
-    assert few.tail_mean(p)[:, 0] == pytest.approx(integral, rel=1e-4, abs=1e-4)
+    assert few.lower_mean(few.ppf(p))[:, 0] / p == pytest.approx(integral, rel=1e-4, abs=1e-4)
 
 
 def test_the_laws_depend_on_neither_the_blocks_nor_the_unit():
@@ -83,7 +85,7 @@ def test_intervals_hold_a_quantile_beyond_the_worst_of_500_residuals(truth):
 
 def test_tied_residuals_give_a_law_and_too_few_are_refused():
     laws = ResidualLaw.of([np.tile(np.repeat([-1.0, 0.0, 1.0], 100), (4, 1))])
-    assert laws.tail_mean(0.01) == pytest.approx(-1)
+    assert laws.ppf(0.01) == pytest.approx(-1)
     assert laws.cdf(0.5) == pytest.approx(2 / 3, abs=0.1)
     with pytest.raises(DataError, match="at least 10"):
         ResidualLaw.of([np.ones((1, 9))])

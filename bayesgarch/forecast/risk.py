@@ -1,0 +1,302 @@
+"""Value at risk and expected shortfall: each draw's own, and those of all the draws together."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesgarch.components.innovations import StudentT
+from bayesgarch.components.predictive import Distribution, PredictiveLaw
+from bayesgarch.components.specification import INNOVATION
+from bayesgarch.core.display import Summary
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.core.limits import check_cells
+from bayesgarch.core.series import label
+from bayesgarch.core.validation import check_choice, check_count, check_tail, resolve_seed
+from bayesgarch.forecast.forecast import TARGETS
+from bayesgarch.forecast.paths import DRAWS, future_columns, horizons, require_finite
+from bayesgarch.forecast.uncertainty import OUTER_DRAWS, next_day_loss
+from bayesgarch.inference.ensemble import Ensemble, Noise, completed, spread_over
+from bayesgarch.stats.residual_law import ResidualLaw
+
+MEASURES = ("value_at_risk", "expected_shortfall")
+# Fewer rows are repeated, since each stands for one random law of the residuals.
+_LEAST_ROWS = 500
+_GROUPS = 100
+_PATHS_IN_TAIL = 20
+_MOST_DEFAULT_PATHS = 40_000
+# Expected returns in the tail, below which a figure is more the prior's than the data's.
+_LEAST_RETURNS_IN_TAIL = 0.1
+# A law's quantiles are interpolated between these normal scores, since some are slow to compute.
+_SCORES = np.linspace(-5.5, 5.5, 111)
+
+
+@dataclass(frozen=True)
+class RiskRequest:
+    """A checked request for risk measures."""
+
+    horizon: int
+    probability: float
+    law: str
+    side: str
+    of: str
+    paths: int
+    seed: int
+
+    @classmethod
+    def check(
+        cls,
+        horizon: int,
+        probability: float,
+        law: str,
+        side: str,
+        of: str,
+        paths: int | None,
+        seed: int | None,
+    ) -> "RiskRequest":
+        """Check the user's arguments before anything is computed."""
+        horizon, probability = check_count("horizon", horizon), check_tail(probability)
+        if paths is None:
+            paths = math.ceil(np.clip(_PATHS_IN_TAIL / probability, DRAWS, _MOST_DEFAULT_PATHS))
+        paths = check_count("paths", paths, 2)
+        # The tails of all the groups of paths are held together.
+        check_cells(math.ceil(paths * max(1, _GROUPS * probability)), horizon)
+        law = check_choice("law", law, ("residuals", "model"))
+        side, of = (
+            check_choice("side", side, ("long", "short")),
+            check_choice("of", of, TARGETS[:2]),
+        )
+        return cls(horizon, probability, law, side, of, paths, resolve_seed(seed))
+
+    def require_paths(self, least: int) -> None:
+        """Refuse later days whose tail would hold fewer than `least` paths."""
+        if self.horizon > 1 and self.probability * self.paths < least:
+            raise SpecificationError(
+                f"{self.paths} paths put fewer than {least} in a tail of {self.probability:g}. "
+                "Raise paths."
+            )
+
+
+class Measures(NamedTuple):
+    """The VaR and the shortfall on some days, as positive losses."""
+
+    # (measure, day), of the predictive law that mixes the draws.
+    pooled: np.ndarray
+    # (draw, measure, day)
+    by_draw: np.ndarray
+    # (measure, day): the standard error that simulation leaves in `pooled`.
+    error: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class RiskSource:
+    """An ensemble, and the laws of its residuals once they have been worked out."""
+
+    ensemble: Ensemble
+
+    @cached_property
+    def rows(self) -> Ensemble:
+        """The ensemble's rows, each repeated equally often if they are few."""
+        count = len(self.ensemble)
+        return self.ensemble[np.arange(count).repeat(math.ceil(_LEAST_ROWS / count))]
+
+    @cached_property
+    def residual_law(self) -> ResidualLaw:
+        """A random innovation law for each of `rows`, from that row's own residuals.
+
+        They are neither centred nor rescaled. A draw whose mean or variance is too high has
+        residuals that are too low or too small by as much, and so the two errors cancel.
+        """
+        return ResidualLaw.of(part.residuals()[INNOVATION] for _, part in self.rows.parts())
+
+    def next_day(self, law: str, columns: np.ndarray | None = None) -> PredictiveLaw:
+        """Give the next return's law for each of `rows`, under the residuals' or the model's."""
+        innovations = self.residual_law if law == "residuals" else None
+        return self.rows.predictive(self.rows.next_day(columns), innovations)
+
+    def measures(self, request: RiskRequest, regressors: Any) -> list[Measures]:
+        """Give the first day's measures, which are exact, and then those of any later days."""
+        columns = future_columns(self.rows.spec, regressors, request.horizon)
+        request.require_paths(1)
+        law = self.next_day(request.law, columns)
+        by_draw = _of_law(law, request).swapaxes(0, 1)
+        first = Measures(_of_law(law.pooled(), request), by_draw, np.zeros((len(MEASURES), 1)))
+        if request.horizon == 1:
+            return [first]
+        strata = partial(self._strata, request)
+        return [first, _simulated(self.rows, strata, by_draw[:, 0, 0], request, columns)]
+
+    def _strata(self, request: RiskRequest, draw: int) -> np.ndarray:
+        """Give an innovation for each of `paths` equally likely slices of one draw's law."""
+        count, law = request.paths, self.rows[draw : draw + 1].law
+        own: Distribution = law if request.law == "model" else self.residual_law.take(draw)
+        values = _midpoints(law, count) if own is law else own.ppf(_middles(count))[0]
+        # The outermost slices reach far past their midpoints, which would understate a shortfall.
+        low, high = own.lower_mean(own.ppf(np.array([1, count - 1]) / count)).ravel()
+        mean = 0.0 if own is law else own.lower_mean(np.finfo(np.float32).max).item()
+        values[[0, -1]] = count * low, count * (mean - high)
+        return values
+
+    def table(
+        self, request: RiskRequest, shares: Sequence[float] | None, regressors: Any
+    ) -> Summary:
+        """Lay out the measures, with bounds at these `shares` of the draws, or else NaN."""
+        parts = self.measures(request, regressors)
+        pooled = np.hstack([part.pooled for part in parts])
+        bounds = np.full((2, *pooled.shape), np.nan)
+        facts = {"probability": f"{request.probability * 100:g}%", "law": request.law}
+        if shares is not None:
+            bounds = np.dstack([np.quantile(part.by_draw, shares, axis=0) for part in parts])
+            facts["intervals"] = f"{(shares[1] - shares[0]) * 100:g}%"
+        columns = {
+            name + end: values[i]
+            for i, name in enumerate(MEASURES)
+            for end, values in zip(("", "_lower", "_upper"), (pooled, *bounds), strict=True)
+        }
+        rows, kind = self.ensemble, "cumulative" if request.of == "cumulative" else "one-step"
+        origin = label(rows.sample.returns.index[rows.days - 1])
+        return Summary.of(
+            pd.DataFrame(columns, horizons(request.horizon)),
+            f"Risk of a {request.side} position: {kind} losses after {origin}",
+            facts=facts | ({"seed": str(request.seed)} if request.horizon > 1 else {}),
+            notes=self._notes(request, parts[-1]),
+            warnings=self._doubts(request, shares),
+        )
+
+    def _notes(self, request: RiskRequest, last: Measures) -> list[str]:
+        if request.horizon == 1:
+            return []
+        var, shortfall = last.error[:, -1]
+        notes = [
+            f"Step 1 is not simulated. At step {request.horizon} the Monte Carlo error is "
+            f"{var:.2g} for the value at risk and {shortfall:.2g} for the shortfall."
+        ]
+        spec = self.rows.spec
+        # The residuals' law has power tails, as a t has.
+        law = spec.innovations if request.law == "model" else StudentT(nu=5)
+        if spec.variance.has_infinite_variance(self.rows.named, law):
+            notes.append(
+                f"After step 1, {spec.variance.name} with heavy tails has no finite shortfall in "
+                f"theory. The figures leave out innovations rarer than 1 in {request.paths:,}."
+            )
+        return notes
+
+    def _doubts(self, request: RiskRequest, shares: Sequence[float] | None) -> list[str]:
+        doubts, p, days = [], request.probability, len(self.ensemble.sample)
+        if request.horizon > 1 and request.paths < (needed := math.ceil(_PATHS_IN_TAIL / p)):
+            doubts.append(
+                f"Only {p * request.paths:.0f} of each draw's {request.paths:,} paths fall in the "
+                f"tail, so the figures after step 1 are rough. Raise paths to {needed:,}."
+            )
+        if request.law == "residuals" and p * days < _LEAST_RETURNS_IN_TAIL:
+            doubts.append(
+                f"A tail of {p:g} lies far beyond the worst of {days:,} returns, so these figures "
+                "are an extrapolation. Use more returns, or a larger probability."
+            )
+        if shares is not None and shares[0] * (len(self.ensemble) + 1) < 1 - 1e-9:
+            doubts.append(
+                f"{len(self.ensemble)} draws are too few for the ends of these intervals. Use "
+                "more draws or replicates, or a lower level."
+            )
+        return doubts
+
+
+def value_at_risk_draws(
+    ensemble: Ensemble, request: RiskRequest, regressors: Any
+) -> list[np.ndarray]:
+    """Give, for each horizon, the VaR that each draw implies under its fitted law."""
+    columns = future_columns(ensemble.spec, regressors, request.horizon)
+    request.require_paths(10)
+    first = next_day_loss(ensemble, request.probability, columns)
+    if request.horizon == 1:
+        return [first]
+
+    def strata(draw: int) -> np.ndarray:
+        return _midpoints(ensemble[draw : draw + 1].law, request.paths)
+
+    return [first, *_simulated(ensemble, strata, first, request, columns).by_draw[:, 0].T]
+
+
+def _of_law(law: PredictiveLaw, request: RiskRequest) -> np.ndarray:
+    p = request.probability
+    if request.side == "short":
+        return np.array([law.ppf(1 - p), law.tail_mean(p, upper=True)])
+    return -np.array([law.ppf(p), law.tail_mean(p)])
+
+
+def _simulated(
+    rows: Ensemble,
+    strata: Callable[[int], np.ndarray],
+    first: np.ndarray,
+    request: RiskRequest,
+    columns: np.ndarray,
+) -> Measures:
+    """Give the measures after the first day, from paths of each draw's `strata` in random order.
+
+    Simulation noise must neither widen the interval nor shift it. So each group of draws shares
+    one Latin hypercube with a typical draw, by its `first` VaR, and only their differences count.
+    The typical draw's own measures are averaged over all the groups.
+    """
+    rng, count = np.random.default_rng(request.seed), request.paths
+    in_tail = request.probability * count
+
+    def gains(draw: int, ranks: Noise) -> np.ndarray:
+        noise = ranks | {INNOVATION: strata(draw)[ranks[INNOVATION]]}
+        returns = rows[draw : draw + 1].simulate(columns, noise).returns
+        require_finite(returns)
+        paths = returns.cumsum(axis=1) if request.of == "cumulative" else returns
+        return np.ascontiguousarray(paths.T[1:]) * (1 if request.side == "long" else -1)
+
+    typical = int(np.argsort(-first)[len(first) // 2])
+    chosen = spread_over(len(first), min(len(first), OUTER_DRAWS))
+    groups = np.array_split(chosen, min(len(chosen), _GROUPS))
+    references, differences, pools = [], [], []
+    worst = np.empty((request.horizon - 1, 0))
+    for group in groups:
+        ranks = rng.permuted(np.tile(np.arange(count)[:, None], request.horizon), axis=0)
+        shared = completed(rows.spec, {INNOVATION: ranks}, rng)
+        references.append(_of_paths(gains(typical, shared), in_tail))
+        # The predictive law takes each path of the hypercube once, from one draw or another.
+        pool = np.empty((request.horizon - 1, count))
+        for turn, draw in enumerate(group):
+            own = gains(draw, shared)
+            differences.append(_of_paths(own, in_tail) - references[-1])
+            pool[:, turn :: len(group)] = own[:, turn :: len(group)]
+        pools.append(_of_paths(pool, in_tail))
+        worst = _lowest(np.hstack([worst, pool]), in_tail * len(groups))
+    return Measures(
+        _of_paths(worst, in_tail * len(groups)),
+        np.mean(references, axis=0) + np.array(differences),
+        np.std(pools, axis=0) / np.sqrt(len(groups)),
+    )
+
+
+def _lowest(gains: np.ndarray, in_tail: float) -> np.ndarray:
+    """Keep each row's lowest values: those in the tail, and enough more to interpolate."""
+    kept = min(int(in_tail) + 2, gains.shape[1])
+    return np.partition(gains, kept - 1, axis=1)[:, :kept]
+
+
+def _of_paths(gains: np.ndarray, in_tail: float) -> np.ndarray:
+    """Give the VaR, by Hazen's rule, and the shortfall of each row's `in_tail` lowest values."""
+    ordered = np.sort(_lowest(gains, in_tail), axis=1)
+    ranks = np.arange(ordered.shape[1])
+    nearest = np.maximum(1 - np.abs(ranks - max(in_tail - 0.5, 0)), 0)
+    return -np.array([ordered @ nearest, ordered @ np.clip(in_tail - ranks, 0, 1) / in_tail])
+
+
+def _middles(count: int) -> np.ndarray:
+    return (np.arange(count) + 0.5) / count
+
+
+def _midpoints(law: Distribution, count: int) -> np.ndarray:
+    """Give one fitted law's quantile in the middle of each of `count` equally likely slices."""
+    from scipy.interpolate import CubicSpline
+
+    spline = CubicSpline(_SCORES, np.ravel(law.ppf(special.ndtr(_SCORES))))
+    return spline(special.ndtri(_middles(count)))
