@@ -65,7 +65,13 @@ def _report(analysis: "Analysis", options: Namespace) -> str:
     if not options.json:
         checks = Summary.of(analysis.diagnostics.drop(columns="verdict"), "Diagnostics")
         intervals = [tables.intervals(analysis, of) for of in ("return", "variance")]
-        shown = [analysis.summary(), checks, *intervals, *tables.backtest(analysis)]
+        shown = [
+            analysis.summary(),
+            checks,
+            *intervals,
+            tables.risk(analysis),
+            *tables.backtest(analysis),
+        ]
         # The warnings have gone to standard error.
         return printable(tables.as_text(replace(analysis, warnings=()), shown))
     qml, level, test = analysis.qml, analysis.level, analysis.backtest
@@ -84,6 +90,7 @@ def _report(analysis: "Analysis", options: Namespace) -> str:
         },
         diagnostics=analysis.diagnostics,
         uncertainty=analysis.uncertainty_figures,
+        risk=analysis.risk,
         intervals={of: tables.intervals(analysis, of, every_step=True) for of in TARGETS},
         backtest=None if test is None else test.summary(),
         report=options.output,

@@ -121,7 +121,7 @@ class RiskSource:
 
     def measures(self, request: RiskRequest, regressors: Any) -> list[Measures]:
         """Give the first day's measures, which are exact, and then those of any later days."""
-        columns = future_columns(self.rows.spec, regressors, request.horizon)
+        columns = future_columns(self.rows.spec, regressors, request.horizon, self.rows.origin)
         request.require_paths(1)
         law = self.next_day(request.law, columns)
         by_draw = _of_law(law, request).swapaxes(0, 1)
@@ -158,11 +158,10 @@ class RiskSource:
             for i, name in enumerate(MEASURES)
             for end, values in zip(("", "_lower", "_upper"), (pooled, *bounds), strict=True)
         }
-        rows, kind = self.ensemble, "cumulative" if request.of == "cumulative" else "one-step"
-        origin = label(rows.sample.returns.index[rows.days - 1])
+        kind = "cumulative" if request.of == "cumulative" else "one-step"
         return Summary.of(
             pd.DataFrame(columns, horizons(request.horizon)),
-            f"Risk of a {request.side} position: {kind} losses after {origin}",
+            f"Risk of a {request.side} position: {kind} losses after {label(self.ensemble.origin)}",
             facts=facts | ({"seed": str(request.seed)} if request.horizon > 1 else {}),
             notes=self._notes(request, parts[-1]),
             warnings=self._doubts(request, shares),
@@ -210,7 +209,7 @@ def value_at_risk_draws(
     ensemble: Ensemble, request: RiskRequest, regressors: Any
 ) -> list[np.ndarray]:
     """Give, for each horizon, the VaR that each draw implies under its fitted law."""
-    columns = future_columns(ensemble.spec, regressors, request.horizon)
+    columns = future_columns(ensemble.spec, regressors, request.horizon, ensemble.origin)
     request.require_paths(10)
     first = next_day_loss(ensemble, request.probability, columns)
     if request.horizon == 1:

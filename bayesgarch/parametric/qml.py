@@ -22,7 +22,6 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.forecaster import QML_METHODS, REFITTING_METHODS
 from bayesgarch.forecast.paths import DRAWS, Request, future_columns
 from bayesgarch.forecast.predictor import Predictor
-from bayesgarch.forecast.risk import RiskRequest, RiskSource
 from bayesgarch.forecast.uncertainty import past_losses
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.given import sample_doubts
@@ -33,7 +32,7 @@ from bayesgarch.parametric.bootstrap import (
     bootstrap_parameters,
 )
 from bayesgarch.parametric.fit import ParametricFit, TableColumn
-from bayesgarch.parametric.risk import reported_risk
+from bayesgarch.parametric.risk import RiskAtEstimate
 from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class QMLFit(ParametricFit):
+class QMLFit(ParametricFit, RiskAtEstimate):
     """The result of `Model.fit` or `Model.fix`.
 
     Attributes
@@ -401,45 +400,6 @@ class QMLFit(ParametricFit):
             Where there is no closed form, or the expectation is infinite.
         """
         return expected_variance(self.ensemble, horizon, regressors)
-
-    def risk(
-        self,
-        horizon: int = 1,
-        *,
-        probability: float = 0.01,
-        law: str = "residuals",
-        side: str = "long",
-        of: str = "cumulative",
-        paths: int | None = None,
-        seed: int | None = None,
-        regressors: Any = None,
-    ) -> Summary:
-        """Give the value at risk and the expected shortfall, taking the parameters as known.
-
-        The table is that of `PosteriorFit.risk`, with NaN for the bounds. For those, use
-        ``bootstrap().risk()`` or a posterior.
-
-        Parameters
-        ----------
-        horizon : int
-            The number of days after the last return.
-        probability : float
-            The size of the tail, such as 0.01.
-        law : {"residuals", "model"}
-            The innovations' law: the residuals', with generalised Pareto tails, or the fitted one.
-        side : {"long", "short"}
-            A long position loses in the lower tail, and a short one in the upper.
-        of : {"cumulative", "return"}
-            The loss over all the days up to each horizon, or on that day alone.
-        paths : int, optional
-            For later days, the paths in each of 100 runs: 4,000 by default, more for a far tail.
-        seed : int, optional
-            For those paths. The first day is not simulated.
-        regressors : DataFrame or dict, optional
-            Each regressor's `horizon` future values, by name.
-        """
-        request = RiskRequest.check(horizon, probability, law, side, of, paths, seed)
-        return reported_risk(RiskSource(self.ensemble), request, None, regressors, self.warnings)
 
     def in_sample_value_at_risk(self, probability: float = 0.01) -> pd.Series:
         """Give each past day's VaR under the fitted law, as a positive loss.

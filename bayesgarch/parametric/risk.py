@@ -36,3 +36,49 @@ def reported_risk(
     warn(*doubts)
     table.warnings = [*known, *doubts]
     return table
+
+
+class RiskAtEstimate:
+    """The risk table of a fit that has one row of parameters."""
+
+    ensemble: Ensemble
+    warnings: tuple[str, ...]
+
+    def risk(
+        self,
+        horizon: int = 1,
+        *,
+        probability: float = 0.01,
+        law: str = "residuals",
+        side: str = "long",
+        of: str = "cumulative",
+        paths: int | None = None,
+        seed: int | None = None,
+        regressors: Any = None,
+    ) -> Summary:
+        """Give the value at risk and the expected shortfall, taking the parameters as known.
+
+        The table is that of `PosteriorFit.risk`, with NaN for the bounds. For those, use
+        ``bootstrap().risk()`` or a posterior.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days after the last return.
+        probability : float
+            The size of the tail, such as 0.01.
+        law : {"residuals", "model"}
+            The innovations' law: the residuals', with generalised Pareto tails, or the fitted one.
+        side : {"long", "short"}
+            A long position loses in the lower tail, and a short one in the upper.
+        of : {"cumulative", "return"}
+            The loss over all the days up to each horizon, or on that day alone.
+        paths : int, optional
+            For later days, the paths in each of 100 runs: 4,000 by default, more for a far tail.
+        seed : int, optional
+            For those paths. The first day is not simulated.
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
+        """
+        request = RiskRequest.check(horizon, probability, law, side, of, paths, seed)
+        return reported_risk(RiskSource(self.ensemble), request, None, regressors, self.warnings)

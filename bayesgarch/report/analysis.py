@@ -18,13 +18,12 @@ from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
 from bayesgarch.core.files import write_atomically
 from bayesgarch.core.limits import MAX_CELLS
-from bayesgarch.core.series import as_regressors, as_returns
+from bayesgarch.core.series import as_future_regressors, as_regressors, as_returns
 from bayesgarch.core.text import readable
 from bayesgarch.core.validation import check_between, check_count, resolve_seed
 from bayesgarch.diagnostics.description import Description, describe
 from bayesgarch.evaluation.backtest import Backtest, backtest
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.forecast.paths import future_columns
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.posterior import PosteriorFit
@@ -33,6 +32,8 @@ from bayesgarch.report import findings, tables
 from bayesgarch.stats.check import html_block
 
 _PATHS = 40_000
+# Each step of the risk table takes millions of paths, so it stops at the regulators' ten days.
+_RISK_STEPS = 10
 _SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept", "engine")
 
 
@@ -70,6 +71,13 @@ class Analysis:
     _forecasts: dict[str, Forecast]
     _findings: dict[str, str]
     _uncertainty: pd.Series
+    _risk: Summary
+
+    @property
+    def risk(self) -> Summary:
+        """The posterior's default ``risk()`` at 1%, for up to ten steps."""
+        risk = self._risk
+        return Summary.of(risk.copy(), risk.title, facts=risk.facts, notes=risk.notes)
 
     @property
     def uncertainty_figures(self) -> pd.Series:
@@ -192,7 +200,8 @@ def analyze(
     with _collected() as doubts:
         series = as_returns(returns)
         regressors = as_regressors(regressors, model.specification.regressors, series)
-        future_columns(model.specification, future_regressors, horizon, series.index[-1])
+        names = model.specification.regressors
+        future = as_future_regressors(future_regressors, names, horizon, series.index[-1])
         announce(f"Fitting {len(series):,} returns by QML")
         description, qml = describe(series), model.fit(series, regressors=regressors)
         shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}
@@ -219,9 +228,14 @@ def analyze(
             "bootstrap": qml.forecast(horizon, **ahead),
             "posterior": posterior.forecast(horizon, **ahead),
         }
+        steps = min(horizon, _RISK_STEPS)
+        known = None if future is None else future.iloc[:steps]
+        risk = posterior.risk(steps, level=level, seed=seed, regressors=known)
         uncertainty = findings.measure_uncertainty(posterior, forecasts["posterior"], level)
+        uncertainty = pd.concat([uncertainty, risk.iloc[0]]).rename(uncertainty.name)
         said = {
             "Parameter uncertainty": findings.uncertainty(uncertainty, horizon, level),
+            "Tail risk": findings.tail_risk(risk, level),
             "The two methods": findings.methods(forecasts, level),
             "Asymmetry": findings.asymmetry(posterior, level),
             "Persistence": findings.persistence(posterior, level),
@@ -235,7 +249,9 @@ def analyze(
     reasons = dict.fromkeys(f"QML fit: {one}" if one in qml_alone else one for one in doubts)
     warn(*reasons)
     results = description, qml, posterior, diagnostics, test
-    return Analysis(*results, level, seed, notes, tuple(reasons), forecasts, said, uncertainty)
+    return Analysis(
+        *results, level, seed, notes, tuple(reasons), forecasts, said, uncertainty, risk
+    )
 
 
 def _path_count(settings: Settings, horizon: int) -> int:

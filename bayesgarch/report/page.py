@@ -59,6 +59,7 @@ def _sections(analysis: "Analysis") -> dict[str, tuple[list[dict[str, str]], lis
             [_chart(partial(fans, of)) for of in ("return", "variance")],
             [tables.intervals(analysis, of) for of in TARGETS],
         ),
+        "Tail risk": ([], [tables.risk(analysis)]),
         "Estimates": (
             [
                 _embedded(plot_parameters({"QML": qml, "posterior": posterior}, level, ax=tall)),

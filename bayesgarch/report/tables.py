@@ -40,6 +40,15 @@ def intervals(analysis: "Analysis", of: str, every_step: bool = False) -> Summar
     return Summary.of(table, f"{percent(analysis.level)} intervals for the {what}")
 
 
+def risk(analysis: "Analysis") -> Summary:
+    """Give a few steps of the risk table, with headings narrow enough for a terminal."""
+    table = analysis.risk
+    shown = table[table.index.isin([*_SHOWN_STEPS, len(table)])]
+    headings = [["value at risk", "expected shortfall"], ["estimate", "lower", "upper"]]
+    shown = shown.set_axis(pd.MultiIndex.from_product(headings), axis=1)
+    return Summary.of(shown, table.title, facts=table.facts, notes=table.notes)
+
+
 def diagnostics(analysis: "Analysis") -> Summary:
     """Give the checks without the warnings, which the findings already show."""
     table = analysis.diagnostics

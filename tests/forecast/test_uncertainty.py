@@ -10,7 +10,8 @@ import bayesgarch as bg
 def test_the_next_days_var_interval_is_exact(garch_posterior):
     variance = garch_posterior.forecast(seed=1).variance[:, 0].to_numpy()
     losses = -stats.norm.ppf(0.01, garch_posterior.draws["mu"], np.sqrt(variance))
-    found = garch_posterior.value_at_risk_interval(level=0.9).loc[1]
+    with pytest.warns(bg.FitWarning, match="lower tail is heavier"):
+        found = garch_posterior.value_at_risk_interval(level=0.9).loc[1]
     np.testing.assert_allclose(found, np.quantile(losses, [0.05, 0.5, 0.95]))
 
 
@@ -20,7 +21,9 @@ def test_later_days_match_a_long_simulation_of_each_draw(djia, garch_posterior):
         fit.forecast(3, method="simulation", draws=50_000, seed=i).value_at_risk(0.05)[3]
         for i, fit in enumerate(fits)
     ]
-    found = garch_posterior.value_at_risk_interval(3, probability=0.05, level=0.683, seed=1).loc[3]
+    with pytest.warns(bg.FitWarning, match="tail check"):
+        table = garch_posterior.value_at_risk_interval(3, probability=0.05, level=0.683, seed=1)
+    found = table.loc[3]
     # The errors of a median and of a standard deviation from 100 draws, three times over.
     assert found["median"] == pytest.approx(np.median(losses), abs=0.38 * np.std(losses))
     assert (found["upper"] - found["lower"]) / 2 == pytest.approx(np.std(losses), rel=0.21)

@@ -66,8 +66,14 @@ def test_the_widening_is_that_of_a_plain_mixture_of_t_laws(analysis):
     low, high = np.interp([0.025, 0.975], law.cdf(grid[:, None]).mean(axis=1), grid)
     assert figures["width_unknown"] == pytest.approx(high - low, rel=1e-4)
     assert figures["width_known"] == pytest.approx(np.mean(law.ppf(0.975) - law.ppf(0.025)))
-    at_risk = figures[["value_at_risk_lower", "value_at_risk", "value_at_risk_upper"]]
-    np.testing.assert_allclose(at_risk, posterior.value_at_risk_interval().iloc[0])
+
+
+def test_the_risk_figures_are_those_of_the_default_table(analysis):
+    expected = analysis.posterior.risk().loc[1]
+    pd.testing.assert_series_equal(analysis.risk.loc[1], expected)
+    np.testing.assert_array_equal(analysis.uncertainty_figures[expected.index], expected)
+    assert f"value at risk is {expected['value_at_risk']:.2f} (" in analysis.findings["Tail risk"]
+    assert f"{analysis.risk.loc[10, 'expected_shortfall_upper']:.4g}" in analysis.to_html()
 
 
 def test_a_posterior_at_one_point_has_no_parameter_uncertainty(analysis):
