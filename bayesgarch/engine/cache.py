@@ -90,6 +90,28 @@ def compile_source(source: str, signature: str) -> Compiled:
     return compile_function(module.kernel, signature)
 
 
+def stored_source(key: str) -> str | None:
+    """Give the printed source that `store_source` kept under a key, if it is there and sound."""
+    with contextlib.suppress(OSError):
+        path = _source_path(key)
+        stored = path.read_bytes()
+        if stored[:_SEAL_SIZE] == _seal(path, stored[_SEAL_SIZE:]):
+            return stored[_SEAL_SIZE:].decode()
+    return None
+
+
+def store_source(key: str, source: str) -> None:
+    """Keep printed source for later processes. The key must hold everything that decides it."""
+    path, content = _source_path(key), source.encode()
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, _seal(path, content) + content)
+
+
+def _source_path(key: str) -> Path:
+    return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.source"
+
+
 class _Entry:
     """One function's place in the cache, with the two methods that Numba calls."""
 

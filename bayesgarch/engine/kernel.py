@@ -10,16 +10,21 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import MAX_KERNEL_LINES
-from bayesgarch.engine import fallback, programs
-from bayesgarch.engine.cache import Compiled, compile_source
+from bayesgarch.engine import fallback, lanes, programs
+from bayesgarch.engine.cache import Compiled, compile_function, compile_source
+from bayesgarch.engine.runtime import advance, call
 from bayesgarch.engine.translate import UnknownOpError
+
+# From this many draws on they run abreast. Fewer would not repay compiling a second function.
+MANY_DRAWS = 200
 
 
 class Filtered(NamedTuple):
     """What the filter gives for each draw. Paths are (draw, day), and None unless asked for."""
 
     loglik: np.ndarray
-    gradient: np.ndarray
+    # None for many draws, unless scores are asked for.
+    gradient: Any
     # The state after the last day, from which forecasts and later filtering go on.
     state: np.ndarray
     # The step's outputs by name. With scores there are only the mean and the variance.
@@ -80,6 +85,7 @@ class Kernel:
     def __init__(self, spec: Specification) -> None:
         self.spec = spec
         self.notices: tuple[str, ...] = ()
+        self._abreast: dict[bool, Compiled | None] = {}
         try:
             self._source = programs.likelihood_source(spec)
         except UnknownOpError as error:
@@ -106,6 +112,25 @@ class Kernel:
         if self.notices:
             return fallback.simulator(self.spec)
         return compile_source(programs.simulator_source(self.spec), programs.SIMULATOR)
+
+    def abreast(self, paths: bool = False) -> Compiled | None:
+        """Give the filter across draws, with or without paths. None if it cannot be printed."""
+        if paths not in self._abreast:
+            try:
+                source = None if self.notices else lanes.lanes_source(self.spec, paths)
+            except UnknownOpError:
+                source = None
+            self._abreast[paths] = compile_source(source, lanes.LANES) if source else None
+        return self._abreast[paths]
+
+    def logliks(self, coefficients: np.ndarray, sample: Sample) -> np.ndarray:
+        """Give each row's log-likelihood alone. Where it is not finite it may be NaN."""
+        p, days = _doubles(coefficients, -1, len(self.spec.names.coefficients)), len(sample)
+        span = _Span(sample.constants, sample.columns, sample.estimation_size, 0, days)
+        state = np.zeros((len(p), len(self.spec.names.state)))
+        if compiled := self.abreast():
+            return self._across(compiled, p, span, state, 0)[0]
+        return self._in_turn(p, span, state, 0)[0][:, 0]
 
     def filter(
         self,
@@ -153,7 +178,7 @@ class Kernel:
         p = _doubles(np.atleast_2d(coefficients), -1, len(names.coefficients))
         constants = _doubles(constants, len(names.constants))
         columns = _doubles(columns, len(names.columns), -1)
-        (draws, count), stride = p.shape, columns.shape[1]
+        draws, stride = len(p), columns.shape[1]
         state, first = np.zeros((draws, len(names.state))), 0
         if resume is not None:
             first, state[:] = resume
@@ -161,16 +186,50 @@ class Kernel:
         days = (stride if stop is None else stop) - first
         if not (0 <= first <= first + days <= stride and presample <= stride):
             raise IndexError(f"days {first} to {first + days} are not among {stride}")
-        out = np.empty((draws, 1 + count))
-        trace = np.empty((draws, (0, 1 + len(names.outputs), 3 + count)[detail], days))
-        call, c, data = self.likelihood.call, address(constants), address(columns) + 8 * first
-        for p_at, state_at, out_at, trace_at in _rows(p, state, out, trace):
-            call(p_at, c, data, stride, presample, days, state_at, out_at, trace_at, detail)
-        self.likelihood.check()
+        span = _Span(constants, columns, presample, first, days)
+        if draws >= MANY_DRAWS and detail < 2 and (compiled := self.abreast(detail == 1)):
+            before, gradient = state.copy(), None
+            loglik, trace = self._across(compiled, p, span, state, detail)
+            if (unknown := np.isnan(loglik)).any():
+                # The lanes do not tell a density of zero from an undefined one.
+                loglik[unknown] = self._in_turn(p[unknown], span, before[unknown], 0)[0][:, 0]
+        else:
+            out, trace = self._in_turn(p, span, state, detail)
+            loglik, gradient = out[:, 0], out[:, 1:]
         paths = list(trace[:, : 3 if detail > 1 else None].swapaxes(0, 1))
         pointwise, scores = paths.pop(2) if detail else None, trace[:, 3:] if detail > 1 else None
         outputs = dict(zip(names.outputs, paths, strict=False))
-        return Filtered(out[:, 0], out[:, 1:], state, outputs, pointwise, scores)
+        return Filtered(loglik, gradient, state, outputs, pointwise, scores)
+
+    def _across(
+        self, compiled: Compiled, p: np.ndarray, span: "_Span", state: np.ndarray, detail: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Run the draws abreast, and give their log-likelihoods and (draw, path, day) trace."""
+        draws, paths = len(p), detail * (1 + len(self.spec.names.outputs))
+        out = np.empty(draws)
+        trace = np.empty((paths, span.days, draws + -draws % lanes.WIDTH))
+        compiled.call(address(p), *span.arguments, *map(address, (state, out, trace)), draws)
+        return out, trace[..., :draws].transpose(2, 0, 1)
+
+    def _in_turn(
+        self, p: np.ndarray, span: "_Span", state: np.ndarray, detail: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Run the likelihood with its gradient on one draw after another."""
+        draws, count = p.shape
+        out = np.empty((draws, 1 + count))
+        trace = np.empty(
+            (draws, (0, 1 + len(self.spec.names.outputs), 3 + count)[detail], span.days)
+        )
+        given = address(p), *span.arguments, *map(address, (state, out, trace)), detail
+        if draws == 1:
+            self.likelihood.call(*given)
+        else:
+            sizes = count, state.shape[1], trace.shape[1] * span.days
+            compile_function(_each_row, _EACH_ROW).call(
+                *given, self.likelihood.address, draws, *sizes
+            )
+        self.likelihood.check()
+        return out, trace
 
     def simulate(
         self,
@@ -220,7 +279,45 @@ def _doubles(array: np.ndarray, *shape: int) -> np.ndarray:
     return np.ascontiguousarray(array, dtype="float64").reshape(shape)
 
 
-def _rows(*arrays: np.ndarray) -> Any:
-    """Iterate over the addresses of the arrays' rows."""
-    starts = [address(array) + array.strides[0] * np.arange(len(array)) for array in arrays]
-    return np.transpose(starts).tolist()
+class _Span(NamedTuple):
+    """The days to filter, in contiguous arrays."""
+
+    constants: np.ndarray
+    columns: np.ndarray
+    presample: int
+    first: int
+    days: int
+
+    @property
+    def arguments(self) -> tuple[int, ...]:
+        """What the printed filters take, from ``c`` to ``days``."""
+        data, stride = address(self.columns) + 8 * self.first, self.columns.shape[1]
+        return address(self.constants), data, stride, self.presample, self.days
+
+
+_EACH_ROW = f"{programs.LIKELIHOOD} likelihood rows count states traced"
+
+
+def _each_row(
+    p: Any,
+    c: Any,
+    data: Any,
+    stride: int,
+    presample: int,
+    days: int,
+    state: Any,
+    out: Any,
+    trace: Any,
+    detail: int,
+    likelihood: int,
+    rows: int,
+    count: int,
+    states: int,
+    traced: int,
+) -> int:
+    """Call the likelihood at an address for each row. This is compiled once for all models."""
+    for row in range(rows):
+        given = (advance(p, row * count), c, data, stride, presample, days)
+        last, sums = advance(state, row * states), advance(out, row * (1 + count))
+        call(likelihood, given + (last, sums, advance(trace, row * traced), detail))  # noqa: RUF005
+    return 0

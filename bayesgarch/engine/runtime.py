@@ -146,6 +146,25 @@ def exp(x: float) -> float:
     return series * _from_bits((half + 1023) << 52) * _from_bits((exponent - half + 1023) << 52)
 
 
+# A count of exponents starts here, where adding to a double's bits adds to its value.
+NO_EXPONENT = _ROUNDER
+_ONE_BITS = 1023 << 52
+
+
+@inline
+def times_mantissa(product: float, x: float) -> float:
+    """Multiply by the m of x = 2^k m, 1 ≤ m < 2. NaN unless x is a positive, normal number."""
+    mantissa = _from_bits(_bits(x) & (2**52 - 1) | _ONE_BITS)
+    normal = np.uint64(_bits(x) - 2**52) < np.uint64(2046 << 52)
+    return product * (mantissa if normal else math.nan)
+
+
+@inline
+def plus_exponent(count: float, x: float) -> float:
+    """Add the k of x = 2^k m to a count that started at `NO_EXPONENT`."""
+    return _from_bits(_bits(count) + (_bits(x) >> 52) - 1023)
+
+
 @inline
 def sign(x: float) -> float:
     """Give -1, 0 or 1."""
