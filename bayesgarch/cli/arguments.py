@@ -88,6 +88,7 @@ _MODEL_OPTIONS = {
     "target_variance": {"action": "store_true", "help": "make the long-run variance the sample's"},
 }
 SAMPLER_OPTIONS = {
+    "method": _option("NAME", "nuts or smc (default: nuts, and smc if that fails its checks)"),
     "draws": _option("N", "kept draws in each chain (default: 1000)", int),
     "tune": _option("N", "warm-up draws in each chain (default: 1000)", int),
     "chains": _option("N", "the number of chains (default: 4)", int),

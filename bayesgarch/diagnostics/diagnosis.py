@@ -11,7 +11,7 @@ from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError
 from bayesgarch.core.validation import check_count
-from bayesgarch.inference.bayes.chains import MAX_R_HAT, MIN_ESS, Chains
+from bayesgarch.inference.bayes.chains import Chains
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.qml.estimate import estimate
 from bayesgarch.inference.qml.space import daily_scores, space_for
@@ -109,28 +109,4 @@ def _pit(ensemble: Ensemble) -> np.ndarray:
 
 def sampler_checks(chains: Chains, table: pd.DataFrame) -> list[Check]:
     """Judge a sampler's run, given its table of convergence."""
-    r_hat = table["r_hat"].fillna(np.inf)
-    ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    return [
-        _requirement(
-            "Divergences",
-            chains.divergences,
-            chains.divergences == 0,
-            "No transition diverged.",
-            "Transitions diverged, so the draws may be biased. Raise target_accept.",
-        ),
-        _requirement(
-            "Largest R-hat",
-            r_hat.max(),
-            r_hat.max() <= MAX_R_HAT,
-            "The chains agree.",
-            f"The chains disagree on {r_hat.idxmax()}. Raise tune and draws.",
-        ),
-        _requirement(
-            "Smallest effective sample",
-            ess.min(),
-            ess.min() >= MIN_ESS,
-            "There are enough effective draws.",
-            f"Too few effective draws of {ess.idxmin()}. Raise draws.",
-        ),
-    ]
+    return [_requirement(*one) for one in chains.requirements(table)]

@@ -245,6 +245,7 @@ class Model:
         returns: Any,
         *,
         regressors: Any = None,
+        method: str = Settings.method,
         draws: int = Settings.draws,
         tune: int = Settings.tune,
         chains: int = Settings.chains,
@@ -254,20 +255,26 @@ class Model:
         n_jobs: int | None = None,
         progress: bool = True,
     ) -> PosteriorFit:
-        """Sample the posterior with NUTS. The model is compiled once, and reused for new data.
+        """Sample the posterior. The model is compiled once, and reused for new data.
 
         Parameters
         ----------
         returns, regressors
             As for `fit`.
-        draws, tune : int
-            Kept and warm-up draws in each chain.
+        method : {"nuts", "smc"}
+            The No-U-Turn sampler, or tempered sequential Monte Carlo. SMC is faster, copes with
+            several modes and gives the evidence, but needs proper priors.
+        draws : int
+            The draws to keep from each chain.
+        tune : int
+            Warm-up draws in each chain. For NUTS only.
         chains : int
+            Under SMC these are independent islands of particles, two or more.
         seed : int, optional
         engine : {"kernel", "scan"}
-            The compiled loop, or the ``pytensor.scan`` that it is derived from.
+            The compiled loop, or the ``pytensor.scan`` that it is derived from. For NUTS only.
         target_accept : float
-            Nearer 1 takes smaller steps, which helps against divergences.
+            Nearer 1 takes smaller steps, which helps against divergences. For NUTS only.
         n_jobs : int, optional
             Chains to run at once; all cores by default, or with -1. It does not change the draws.
         progress : bool
@@ -276,9 +283,10 @@ class Model:
         Warns
         -----
         FitWarning
-            On divergences, an R-hat above 1.01 or an effective sample size below 400.
+            On divergences, an R-hat above 1.01, an effective sample size below 400, or an error
+            above 0.1 in the log evidence.
         """
-        settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine)
+        settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine, method)
         cores = None if n_jobs in (None, -1) else check_count("n_jobs", n_jobs)
         fit = fit_posterior(
             self, Sample.check(self._spec, returns, regressors), settings, cores, progress

@@ -106,13 +106,30 @@ class PosteriorFit(ParametricFit, ParameterDraws):
 
     @property
     def converged(self) -> bool:
-        """Whether there is no divergence, every R-hat is at most 1.01 and every ESS 400 or more."""
+        """Whether there is no divergence, every R-hat is at most 1.01 and every ESS 400 or more.
+
+        Under SMC the error of the log evidence must also be at most 0.1.
+        """
         return self._sampled.converged
 
     @property
     def divergences(self) -> int:
-        """The number of divergent transitions after warm-up."""
+        """The number of divergent transitions after warm-up. SMC has none."""
         return self._sampled.chains.divergences
+
+    @property
+    def log_evidence(self) -> float:
+        """The log of the returns' marginal likelihood, in their own units. It needs SMC.
+
+        It is the likelihood averaged over the priors, so it depends on them however long the
+        sample is. After `update`, the priors keep the scales of the first sample.
+        """
+        return self._sampled.evidence[0]
+
+    @property
+    def log_evidence_error(self) -> float:
+        """The standard error of `log_evidence`, from the spread between the islands."""
+        return self._sampled.evidence[1]
 
     @property
     def pareto_k(self) -> float:
@@ -262,7 +279,8 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         The draws get Pareto-smoothed importance weights for all the returns since the sampler
         last ran. It runs again, with the same settings and seed, if k exceeds 0.7 (less, with
         under 2,200 draws), or if the weights more than halve the effective sample size to below
-        400. Either way the priors' scales and the recursion's start stay those of the first fit.
+        400. SMC does not start again: it moves its particles once the weights halve that size.
+        Either way the priors' scales and the recursion's start stay those of the first fit.
 
         Parameters
         ----------

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from html import escape
 from pathlib import Path
@@ -24,7 +24,7 @@ from bayesgarch.core.validation import check_between, check_count, resolve_seed
 from bayesgarch.diagnostics.description import Description, describe
 from bayesgarch.evaluation.backtest import Backtest, backtest
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.inference.bayes.chains import Settings
+from bayesgarch.inference.bayes.chains import MIN_ESS, Settings, refuse_nuts_options
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
@@ -34,7 +34,7 @@ from bayesgarch.stats.check import html_block
 _PATHS = 40_000
 # Each step of the risk table takes millions of paths, so it stops at the regulators' ten days.
 _RISK_STEPS = 10
-_SAMPLER_OPTIONS = ("draws", "tune", "chains", "target_accept", "engine")
+_SAMPLER_OPTIONS = ("method", "draws", "tune", "chains", "target_accept", "engine")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,7 +149,7 @@ def analyze(
     n_jobs: int | None = None,
     progress: bool = True,
 ) -> Analysis:
-    """Describe returns, fit by QML and NUTS, check the fit, and compare the two sets of intervals.
+    """Describe returns, fit them by QML and sampling, check, and compare the two sets of intervals.
 
     Parameters
     ----------
@@ -165,7 +165,8 @@ def analyze(
     regressors, future_regressors : DataFrame or dict, optional
         The columns that the model names: a row for each return, and for each step ahead.
     sampler : dict, optional
-        ``draws``, ``tune``, ``chains``, ``target_accept`` or ``engine``, as for `Model.sample`.
+        The ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` or ``engine`` of
+        `Model.sample`. Unless it names a method, SMC takes over if NUTS fails its checks.
     seed : int, optional
     n_jobs : int, optional
         The cores to use. By default the chains use all and the backtest one.
@@ -182,6 +183,8 @@ def analyze(
         raise SpecificationError(f"model must be a Model, not {type(model).__name__}.")
     if not isinstance(options, Mapping) or not set(options) <= set(_SAMPLER_OPTIONS):
         raise SpecificationError(f"sampler must be a dict with keys among {_SAMPLER_OPTIONS}.")
+    if options.get("method") == "smc":
+        refuse_nuts_options(options)
     seed, level = resolve_seed(seed), check_between("level", level, 0, 1)
     paths = _path_count(Settings(seed, **options), check_count("horizon", horizon))
     if future_regressors is None and model.specification.regressors:
@@ -205,11 +208,12 @@ def analyze(
         announce(f"Fitting {len(series):,} returns by QML")
         description, qml = describe(series), model.fit(series, regressors=regressors)
         shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}
-        test = None
-        # Before the sampling, since it is the one step left that can refuse an argument.
-        if test_size is not None:
+
+        def tested(options: Mapping[str, Any]) -> Backtest | None:
+            if test_size is None:
+                return None
             announce(f"Backtesting the last {test_size} returns")
-            test = backtest(
+            return backtest(
                 model,
                 series,
                 test_size=test_size,
@@ -219,8 +223,21 @@ def analyze(
                 n_jobs=n_jobs or 1,
                 **shared,
             )
+
+        before, switch = len(doubts), {}
+        # Before the sampling, since it is the one step left that can refuse an argument.
+        test = tested(options)
         announce("Sampling the posterior")
         posterior = model.sample(series, n_jobs=n_jobs, **shared, **options)
+        if instead := _smc_options(posterior, options):
+            announce("NUTS failed its checks, so sampling by SMC")
+            with suppress(DataError, SpecificationError):
+                # An improper prior is refused, and then NUTS's draws and warnings stand.
+                failed, after = posterior, len(doubts)
+                posterior = model.sample(series, n_jobs=n_jobs, **shared, **instead)
+                switch["Sampler"] = _switch_note(failed)
+                test = tested(instead)
+                del doubts[before:after]
         announce("Checking and forecasting")
         diagnostics = posterior.diagnose()
         ahead = {"draws": paths, "seed": seed, "regressors": future_regressors}
@@ -241,6 +258,7 @@ def analyze(
             "Persistence": findings.persistence(posterior, level),
             "Coverage": findings.coverage(test, level),
             "Checks": findings.checks(diagnostics),
+            **switch,
         }
         doubts += [reason for forecast in forecasts.values() for reason in forecast.warnings]
     notes = tuple(getattr(returns, "attrs", {}).get("notes", ()))
@@ -252,6 +270,24 @@ def analyze(
     return Analysis(
         *results, level, seed, notes, tuple(reasons), forecasts, said, uncertainty, risk
     )
+
+
+def _smc_options(posterior: PosteriorFit, options: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Give the options with which SMC takes over, unless it is not needed or could not pass."""
+    settings = posterior.sampled.chains.settings
+    chains, draws = settings.chains, settings.draws
+    if posterior.converged or "method" in options or chains * draws < MIN_ESS:
+        return None
+    if chains == 1:
+        chains, draws = 2, draws // 2
+    return {"method": "smc", "chains": chains, "draws": draws}
+
+
+def _switch_note(failed: PosteriorFit) -> str:
+    sampled = failed.sampled
+    checks = sampled.chains.requirements(sampled.convergence)
+    unmet = ", ".join(f"{c.name[0].lower()}{c.name[1:]} {c.value:.4g}" for c in checks if not c.met)
+    return f"NUTS failed its checks ({unmet}), so the posterior is by sequential Monte Carlo."
 
 
 def _path_count(settings: Settings, horizon: int) -> int:

@@ -1,8 +1,10 @@
 """Posterior draws as plain arrays, and their convergence checks."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +13,13 @@ from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
+from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.validation import check_between, check_choice, check_count
 
 ENGINES = ("kernel", "scan")
+SAMPLERS = ("nuts", "smc")
+NUTS_OPTIONS = ("tune", "target_accept", "engine")
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 
@@ -29,14 +34,41 @@ class Settings:
     chains: int = 4
     target_accept: float = 0.95
     engine: str = "kernel"
+    method: str = "nuts"
 
     def __post_init__(self) -> None:
         for name, least in [("seed", 0), ("draws", 10), ("tune", 20), ("chains", 1)]:
             object.__setattr__(self, name, check_count(name, getattr(self, name), least))
         check_between("target_accept", self.target_accept, 0, 1)
         check_choice("engine", self.engine, ENGINES)
+        if check_choice("method", self.method, SAMPLERS) == "smc":
+            refuse_nuts_options(n for n in NUTS_OPTIONS if getattr(self, n) != getattr(Settings, n))
+            if self.chains < 2:
+                raise SpecificationError(
+                    "SMC takes its errors from the spread between islands, so chains must be 2 or "
+                    "more."
+                )
         # The sampler keeps about twenty numbers for each transition.
         check_cells(self.chains * (self.draws + self.tune), 20)
+
+
+def refuse_nuts_options(names: Iterable[str]) -> None:
+    """Refuse those of the options given with SMC that are for NUTS alone."""
+    if idle := [name for name in names if name in NUTS_OPTIONS]:
+        raise SpecificationError(
+            f"{idle[0]} is an option of NUTS, and SMC adapts its own effort. Leave it out, or use "
+            "method='nuts'."
+        )
+
+
+class Requirement(NamedTuple):
+    """One of a sampler's checks, with what to say if it is met and if not."""
+
+    name: str
+    value: float
+    met: bool
+    passed: str
+    failed: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +107,49 @@ class Chains:
             reported["persistence"] = np.full(self.coordinates.shape[:2], known)
         return reported | free
 
+    def convergence(self, variables: dict[str, np.ndarray]) -> pd.DataFrame:
+        """Give the effective sample sizes and R-hat of each variable that varies."""
+        return _convergence_table(variables)
+
+    def requirements(self, table: pd.DataFrame) -> list[Requirement]:
+        """Judge the run, given its table of convergence."""
+        r_hat = table["r_hat"].fillna(np.inf)
+        ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        return [
+            Requirement(
+                "Divergences",
+                self.divergences,
+                self.divergences == 0,
+                "No transition diverged.",
+                "Transitions diverged, so the draws may be biased. Raise target_accept.",
+            ),
+            Requirement(
+                "Largest R-hat",
+                r_hat.max(),
+                r_hat.max() <= MAX_R_HAT,
+                "The chains agree.",
+                f"The chains disagree on {r_hat.idxmax()}. Raise tune and draws.",
+            ),
+            Requirement(
+                "Smallest effective sample",
+                ess.min(),
+                ess.min() >= MIN_ESS,
+                "There are enough effective draws.",
+                f"Too few effective draws of {ess.idxmin()}. Raise draws.",
+            ),
+        ]
+
+    def doubts(self, table: pd.DataFrame) -> list[str]:
+        """Say which checks failed, and what to try."""
+        return _sampling_doubts(self, table)
+
+    def facts(self) -> dict[str, str]:
+        """Give what a summary says of the run."""
+        return {
+            "draws": "{} × {:,}".format(*self.coordinates.shape),
+            "divergences": str(self.divergences),
+        }
+
 
 class SamplerRun(ABC):
     """A sampler's draws with the verdict on them, for any kind of model."""
@@ -91,25 +166,26 @@ class SamplerRun(ABC):
     @cached_property
     def convergence(self) -> pd.DataFrame:
         """The effective sample sizes and R-hat of each variable that varies."""
-        return convergence_table(self.variables)
+        return self.chains.convergence(self.variables)
+
+    @cached_property
+    def sampling_doubts(self) -> list[str]:
+        """Which of the sampler's checks failed, and what to try."""
+        return self.chains.doubts(self.convergence)
 
     @property
     def converged(self) -> bool:
         """Whether the sampler passed its checks."""
-        return not sampling_doubts(self.chains, self.convergence)
+        return not self.sampling_doubts
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Every doubt."""
-        return (*self.doubts, *sampling_doubts(self.chains, self.convergence))
+        return (*self.doubts, *self.sampling_doubts)
 
     def facts(self, level: float) -> dict[str, str]:
         """Give the line above a summary's table."""
-        return {
-            "draws": "{} × {:,}".format(*self.chains.coordinates.shape),
-            "divergences": str(self.chains.divergences),
-            "intervals": f"{level * 100:g}%, equal-tailed",
-        }
+        return self.chains.facts() | {"intervals": f"{level * 100:g}%, equal-tailed"}
 
 
 def reported_values(spec: Specification, free: Values) -> dict[str, Tensor]:
@@ -119,8 +195,7 @@ def reported_values(spec: Specification, free: Values) -> dict[str, Tensor]:
     return spec.parameters(p) | ({"persistence": spec.persistence(p)} if defined else {})
 
 
-def convergence_table(variables: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Give the effective sample sizes and R-hat of each variable that varies."""
+def _convergence_table(variables: dict[str, np.ndarray]) -> pd.DataFrame:
     from arviz_stats.base import array_stats
 
     varying = {name: draws for name, draws in variables.items() if np.ptp(draws) > 0}
@@ -144,8 +219,7 @@ def convergence_table(variables: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(varying))
 
 
-def sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
-    """Say which checks failed, and what to try."""
+def _sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
     doubts, settings = [], chains.settings
     if divergences := chains.divergences:
         higher = f"target_accept={max(0.97, 1 - (1 - settings.target_accept) / 5):g}"

@@ -19,7 +19,6 @@ from bayesgarch.components.numeric import NUMPY_MODE, evaluate
 from bayesgarch.components.prior import Prior, prior_for
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
-from bayesgarch.core.errors import SpecificationError
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.engine.objective import Objective, density_function, expand_function
 from bayesgarch.engine.translate import UnknownOpError
@@ -27,7 +26,6 @@ from bayesgarch.inference.bayes import pymc_model
 from bayesgarch.inference.bayes.chains import Chains, Settings
 from bayesgarch.inference.bayes.priors import add_priors
 from bayesgarch.inference.bayes.runner import run_nuts
-from bayesgarch.inference.qml.estimate import require_enough
 
 _DRAW = "coordinates"
 
@@ -52,6 +50,18 @@ class PriorGraph:
         """Give each random variable's value, from coordinates in the user's units."""
         unit_free = self.spec.unit_free({**self.constants, **free})
         return {n: free[n] if prior_for(self.priors, n) else v for n, v in unit_free.items()}
+
+    @property
+    def improper(self) -> list[str]:
+        """The variables whose priors have no finite integral."""
+        flat = pm.Flat.rv_type, pm.HalfFlat.rv_type
+        return [one.name for one in self.model.free_RVs if isinstance(one.owner.op, flat)]
+
+    def at_position(self) -> tuple[list[Tensor], Tensor, list[Tensor]]:
+        """Give the coefficients, the log prior and the coordinates, of ``model.value_vars``."""
+        values = self.model.replace_rvs_by_values([one.value + 0 for one in self.sampled.values()])
+        p = self.spec.coefficients(self.constants | dict(zip(self.sampled, values, strict=True)))
+        return list(p.values()), sum(self.model.logp(sum=False)), values
 
     def _from_unit_free(self) -> Callable[..., list[np.ndarray]]:
         unit_free = {name: pt.dscalar() for name in self.sampled}
@@ -97,20 +107,9 @@ def printed_posterior(spec: Specification, priors: Mapping[str, Prior]) -> Objec
     Gives None where a prior has an op that the printer lacks.
     """
     graph = prior_graph(spec, priors)
-    model, constants = graph.model, graph.constants
-    values = model.replace_rvs_by_values([one.value + 0 for one in graph.sampled.values()])
-    p = spec.coefficients(constants | dict(zip(graph.sampled, values, strict=True)))
-    log_prior = sum(model.logp(sum=False))
+    constants, (p, log_prior, values) = list(graph.constants.values()), graph.at_position()
     try:
-        return Objective(
-            spec,
-            model.value_vars,
-            list(constants.values()),
-            list(p.values()),
-            log_prior,
-            (),
-            values,
-        )
+        return Objective(spec, graph.model.value_vars, constants, p, log_prior, (), values)
     except UnknownOpError:
         return None
 
@@ -162,9 +161,6 @@ def sample_posterior(
 ) -> Chains:
     """Run NUTS."""
     spec = sample.spec
-    require_enough(sample)
-    if not spec.coordinates:
-        raise SpecificationError("Every parameter is fixed, so there is no posterior. Use fit.")
     if any(c.units and prior_for(priors, c.name) for c in spec.coordinates):
         return _run(sample, priors, settings, cores, progress)
     standard = sample.standardised()

@@ -6,13 +6,21 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.sample import Sample
-from bayesgarch.inference.bayes.chains import Chains, SamplerRun, Settings
+from bayesgarch.core.errors import SpecificationError
+from bayesgarch.inference.bayes.chains import MIN_ESS, Chains, SamplerRun, Settings
+from bayesgarch.inference.bayes.density import PriorDensity
+from bayesgarch.inference.bayes.particles import Particles, pooled_evidence
 from bayesgarch.inference.bayes.reweighting import Weights
+from bayesgarch.inference.bayes.smc import move_particles, sample_particles
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.given import sample_doubts
+from bayesgarch.inference.qml.estimate import require_enough
+
+_TRY_SMC = "Or use method='smc', which copes with hard posteriors."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +55,16 @@ class Posterior(SamplerRun):
         progress: bool = False,
     ) -> "Posterior":
         """Run the sampler."""
-        from bayesgarch.inference.bayes.nuts import sample_posterior
+        require_enough(sample)
+        if not sample.spec.coordinates:
+            raise SpecificationError("Every parameter is fixed, so there is no posterior. Use fit.")
+        chains: Chains
+        if settings.method == "smc":
+            chains = sample_particles(sample, priors, settings, cores, progress)
+        else:
+            from bayesgarch.inference.bayes.nuts import sample_posterior
 
-        chains = sample_posterior(sample, priors, settings, cores=cores, progress=progress)
+            chains = sample_posterior(sample, priors, settings, cores=cores, progress=progress)
         return cls(sample, priors, chains, sample_doubts(sample))
 
     @cached_property
@@ -83,6 +98,29 @@ class Posterior(SamplerRun):
             return table
         return super().convergence
 
+    @cached_property
+    def sampling_doubts(self) -> list[str]:
+        """Which of the sampler's checks failed, and what to try."""
+        doubts = super().sampling_doubts
+        if doubts and self.chains.settings.method == "nuts":
+            return [*doubts[:-1], f"{doubts[-1]} {_TRY_SMC}"]
+        return doubts
+
+    @property
+    def evidence(self) -> tuple[float, float]:
+        """The log marginal likelihood, and its standard error."""
+        if not isinstance(self.chains, Particles):
+            raise SpecificationError(
+                "NUTS does not give the evidence. Sample with method='smc', which does."
+            )
+        moved = self.reweighted
+        if moved and not np.array_equal(moved.source.sample.constants, self.sample.constants):
+            raise SpecificationError(
+                "These draws were reweighted from another window, whose data set their priors. "
+                "Sample this window for its evidence."
+            )
+        return pooled_evidence(self.chains.log_evidences)
+
     def updated(self, sample: Sample, cores: int | None = None) -> "Posterior":
         """Move to a sample that continues this one."""
         moved = self.reweighted
@@ -107,9 +145,23 @@ class Posterior(SamplerRun):
     ) -> "Posterior":
         weights = Weights.smooth(log_ratios)
         chains, sample = self.chains, carried.sample
-        if not weights.suffice(self.convergence[["ess_bulk", "ess_tail"]].min(axis=None)):
+        ess = self.convergence[["ess_bulk", "ess_tail"]].min(axis=None)
+
+        def picked(values: np.ndarray) -> np.ndarray:
+            return values.reshape(len(carried), -1)[weights.picks].reshape(values.shape)
+
+        if isinstance(chains, Particles):
+            # Moving particles is cheap, so it is done before the weights cost a warning.
+            thin = weights.efficiency < 0.5 or weights.efficiency * ess < MIN_ESS <= ess
+            if thin or not weights.suffice(ess):
+                old, new = (PriorDensity(one, self.priors) for one in (self.sample, sample))
+                chains = move_particles(chains, old, weights.log_ratios, new, cores)
+                return Posterior(sample, self.priors, chains, sample_doubts(sample))
+            ratios = weights.log_ratios.reshape(chains.coordinates.shape[:2])
+            evidences = chains.log_evidences + logsumexp(ratios, axis=1) - np.log(ratios.shape[1])
+            chains = replace(chains, positions=picked(chains.positions), log_evidences=evidences)
+        elif not weights.suffice(ess):
             return Posterior.draw(sample, self.priors, chains.settings, cores)
-        picked = chains.coordinates.reshape(len(carried), -1)[weights.picks]
-        chains = replace(chains, coordinates=picked.reshape(chains.coordinates.shape))
+        chains = replace(chains, coordinates=picked(chains.coordinates))
         moved = Reweighted(self, weights, carried)
         return Posterior(sample, self.priors, chains, sample_doubts(sample), moved)

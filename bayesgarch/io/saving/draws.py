@@ -9,6 +9,7 @@ import xarray as xr
 from bayesgarch import __version__
 from bayesgarch.core.errors import warn
 from bayesgarch.inference.bayes.chains import Chains, SamplerRun, Settings
+from bayesgarch.inference.bayes.particles import Particles
 from bayesgarch.io.saving.files import Contents, WrongEquationError
 
 DRAW_DIMS = ("chain", "draw")
@@ -20,19 +21,42 @@ def sampler_facts(run: SamplerRun) -> dict[str, Any]:
     settings = run.chains.settings
     return {
         "seed": settings.seed,
-        "sampler": {name: getattr(settings, name) for name in _SAMPLER},
+        "sampler": {name: getattr(settings, name) for name in (*_SAMPLER, "method")},
         "warnings": run.warnings,
         # The other warnings follow from the draws.
         "doubts": run.doubts,
     }
 
 
-def unpack_chains(contents: Contents, coordinates: Sequence[np.ndarray]) -> Chains:
+def island_groups(chains: Chains, group: str = "posterior") -> dict[str, xr.Dataset]:
+    """Lay out what particles have besides the draws in `group`. Other chains have nothing."""
+    if not isinstance(chains, Particles):
+        return {}
+    arrays = {
+        "position": ((*DRAW_DIMS, "axis"), chains.positions),
+        "log_evidence": ("chain", chains.log_evidences),
+        "effort": chains.effort,
+        "generation": chains.generation,
+    }
+    return {f"{group}_islands": xr.Dataset(arrays)}
+
+
+def unpack_chains(
+    contents: Contents, coordinates: Sequence[np.ndarray], group: str = "posterior"
+) -> Chains:
     """Join each coordinate's (chain, draw) array with the sampler's statistics and settings."""
     sampler, stats = contents.facts["sampler"], contents.groups["sample_stats"]
-    settings = Settings(contents.facts["seed"], **{name: sampler[name] for name in _SAMPLER})
+    options = {name: sampler[name] for name in _SAMPLER}
+    settings = Settings(contents.facts["seed"], **options, method=sampler.get("method", "nuts"))
     statistics = {str(name): by_draw(stats[name]) for name in stats}
-    return Chains(np.stack(coordinates, axis=-1), statistics, settings)
+    shared = np.stack(coordinates, axis=-1), statistics, settings
+    if settings.method == "nuts":
+        return Chains(*shared)
+    islands = contents.groups[f"{group}_islands"]
+    positions, evidences = by_draw(islands["position"]), islands["log_evidence"].to_numpy()
+    return Particles(
+        *shared, positions, evidences, int(islands["effort"]), int(islands["generation"])
+    )
 
 
 def by_draw(variable: xr.DataArray) -> np.ndarray:

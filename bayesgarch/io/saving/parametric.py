@@ -25,6 +25,7 @@ from bayesgarch.io.saving.draws import (
     DRAW_DIMS,
     by_draw,
     check_loglik,
+    island_groups,
     sampler_facts,
     unpack_chains,
 )
@@ -167,6 +168,7 @@ def pack_posterior(fit: PosteriorFit) -> Contents:
         posterior=draws_dataset(sampled.variables),
         sample_stats=draws_dataset(chains.statistics),
         log_prior=draws_dataset(log_priors(sample, fit.model.priors, chains.named(sample))),
+        **island_groups(chains),
     )
     if moved := sampled.reweighted:
         source, weights, shape = moved.source, moved.weights, chains.coordinates.shape[:2]
@@ -181,6 +183,7 @@ def pack_posterior(fit: PosteriorFit) -> Contents:
         contents.groups.update(
             sampled_posterior=draws_dataset(source.variables),
             weights=xr.Dataset({n: (DRAW_DIMS, v.reshape(shape)) for n, v in arrays.items()}),
+            **island_groups(source.chains, "sampled_posterior"),
         )
     return contents
 
@@ -197,7 +200,8 @@ def unpack_posterior(contents: Contents, variance: Any = None) -> PosteriorFit:
 
     def posterior(group: str, size: int | None, stored_doubts: Sequence[str]) -> Posterior:
         draws = _named_draws(contents.groups[group], model.specification.names.coordinates)
-        sample, chains = models.unpack_sample(contents, model, size), unpack_chains(contents, draws)
+        sample = models.unpack_sample(contents, model, size)
+        chains = unpack_chains(contents, draws, group)
         return Posterior(sample, model.priors, chains, tuple(stored_doubts))
 
     fit, moved = posterior("posterior", None, facts["doubts"]), None
