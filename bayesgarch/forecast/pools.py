@@ -21,15 +21,14 @@ def sorted_pools(
 ) -> list[np.ndarray]:
     """Gather each series' (row, day) `residuals`, with each row's days in the first's order."""
     pools: list[np.ndarray] = []
-    # Small batches stay in the processor's cache.
-    for part in batches(len(rows), 16 * days):
+    for part in batches(len(rows), 4 * days):
         found = residuals(rows[part])
-        if len(found) == 1:
-            found[0].sort(axis=1)
-        else:
-            order = np.argsort(found[0], axis=1)
-            found = [np.take_along_axis(one, order, axis=1) for one in found]
         pools = pools or [np.empty((len(rows), days)) for _ in found]
+        if len(found) == 1:
+            pools[0][part] = found[0]
+            pools[0][part].sort(axis=1)
+            continue
+        order = np.argsort(found[0], axis=1)
         for pool, one in zip(pools, found, strict=True):
-            pool[part] = one
+            pool[part] = np.take_along_axis(one, order, axis=1)
     return pools

@@ -117,6 +117,9 @@ def resampled(ensemble: Ensemble, shape: tuple[int, int], rng: np.random.Generat
     A day's residuals of several series stay together.
     """
     days = rng.integers(len(ensemble.sample), size=shape)
+    if len(ensemble) == 1:
+        pools = ensemble.residuals().items()
+        return completed(ensemble.spec, {n: (e[0] - e.mean()).take(days) for n, e in pools}, rng)
     used, row = np.unique(spread_over(len(ensemble), shape[0]), return_inverse=True)
     noise: Noise = {}
     for rows in batches(len(used), len(ensemble.sample)):

@@ -39,9 +39,10 @@ class Tabulated(FirstStep):
         depths = np.concatenate([law.depth(x) for x in usual[:, None]])
         known = np.array([usual, _USUAL, depths])[:, np.unique(usual, return_index=True)[1]]
 
-        ends = np.arcsinh((law.ppf(np.array([_FURTHEST, 1 - _FURTHEST])) - law.mean) / law.spread)
+        ends = law.ppf(np.array([_FURTHEST, 1 - _FURTHEST]))
+        low, high = np.arcsinh((ends - law.mean) / law.spread)
         count = np.clip(_EVALUATIONS // law.variances.values.size, _FEWEST_NODES, _MOST_NODES)
-        grid, step = np.linspace(*ends, count * (2 if law.residuals else 1), retstep=True)
+        grid, step = np.linspace(low, high, count * (2 if law.residuals else 1), retstep=True)
         apart = np.abs(grid[:, None] - np.arcsinh((usual - law.mean) / law.spread)).min(axis=1)
         x = law.mean + law.spread * np.sinh(grid[apart > step / 3])
         table = np.hstack([known, [x, law.cdf(x), law.depth(x)]])

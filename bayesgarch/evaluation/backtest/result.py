@@ -192,9 +192,9 @@ class Backtest(RiskViews, Displayed):
                 )
             return by_target(rivals, functions[loss])
         probability = _TAIL_LOSSES[loss] if probability is None else probability
-        position = self._position(probability, "long" if side is None else side, rivals.values())
-        score = position.quantile_loss if loss == "quantile" else position.fissler_ziegel_loss
-        return by_target(rivals, score)
+        side, joint = "long" if side is None else side, loss == "fissler_ziegel"
+        position = self._position(probability, side, rivals.values(), shortfall=joint)
+        return by_target(rivals, position.fissler_ziegel_loss if joint else position.quantile_loss)
 
     def diebold_mariano(
         self,

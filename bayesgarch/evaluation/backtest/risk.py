@@ -19,11 +19,18 @@ if TYPE_CHECKING:
 class RiskViews(Runs):
     """The methods of a `Backtest` that take a tail by its probability."""
 
-    def _position(self, probability: float, side: str, runs: Iterable[pd.DataFrame]) -> Position:
+    def _position(
+        self,
+        probability: float,
+        side: str,
+        runs: Iterable[pd.DataFrame],
+        *,
+        shortfall: bool = False,
+    ) -> Position:
         position, doubts = Position.check(probability, side), []
         for run in runs:
-            # A probability that was not kept is refused before anything is said about it.
-            position.value_at_risk(run)
+            # A figure that was not kept is refused before anything is said about it.
+            (position.expected_shortfall if shortfall else position.value_at_risk)(run)
             doubts += position.doubts(run)
         warn(*dict.fromkeys(doubts))
         return position
@@ -76,9 +83,8 @@ class RiskViews(Runs):
             Needed where there are several.
         """
         rivals = self._rivals(horizon, series)
-        return by_target(
-            rivals, self._position(probability, side, rivals.values()).expected_shortfall
-        )
+        position = self._position(probability, side, rivals.values(), shortfall=True)
+        return by_target(rivals, position.expected_shortfall)
 
     def risk_checks(self, probability: float = 0.01, *, side: str = "long") -> pd.DataFrame:
         """Test a VaR and its expected shortfall, for every method and horizon.

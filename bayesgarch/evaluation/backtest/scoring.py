@@ -70,11 +70,10 @@ def _exact(law: FirstStep, actual: float, tails: np.ndarray, widest: float) -> d
     quantiles = quick.ppf(levels)
     # An outcome beyond every residual is rare, not impossible: its normal score must be finite.
     least = 0.5 / (law.residuals + 1) if law.residuals else np.finfo(float).eps
-    inside = quantiles.min() <= actual <= quantiles.max()
     return {
         "quantiles": quantiles.reshape(2, -1),
         "tail_means": quick.tail_means(levels, quantiles).reshape(2, -1),
-        "pit": np.clip((quick if inside else law).cdf(np.array([actual]))[0], least, 1 - least),
+        "pit": np.clip(law.cdf(np.array([actual]))[0], least, 1 - least),
         PATHS: 0,
         RESIDUALS: law.residuals or 0,
     }

@@ -45,9 +45,9 @@ def _pack_law(law: FirstStep) -> xr.Dataset:
 def _unpack_law(group: xr.Dataset) -> FirstStep:
     arrays = {str(name): variable.to_numpy() for name, variable in group.items()}
     if "residuals" in arrays:
-        terms = {name: arrays[name] for name in _TERMS}
+        weights, locations, scales = (arrays[name] for name in _TERMS)
         pool = Empirical(arrays["residuals"][None])
-        return Pooled(partial(PredictiveLaw, **terms, innovations=pool))
+        return Pooled(partial(PredictiveLaw, weights, locations, scales, pool))
     nodes, probabilities, depths = (arrays[name] for name in _TABLE)
     variances = WeightedDraws(arrays["variances"][:, None], arrays["shares"][:, None])
     mean, size = float(arrays["mean"]), int(arrays["pool_size"]) or None

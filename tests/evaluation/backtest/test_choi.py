@@ -44,7 +44,7 @@ def test_tables_2_and_3(djia, variance, nu, inside_95, inside_99, mse, mad):
     assert row["mad"] == pytest.approx(mad, abs=0.003)
 
 
-# Table 2's TGARCH-t(8) and Table 3's rows for these models do not reproduce: see docs/forecasts.md.
+# Table 2's TGARCH-t(8) and Table 3's rows for these models do not reproduce: see docs/backtests.md.
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("variance", "law", "inside_95"),

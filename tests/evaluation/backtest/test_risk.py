@@ -158,6 +158,6 @@ def test_a_backtest_of_the_first_release_gives_what_it_has(test):
     with pytest.raises(bg.SpecificationError, match=r"earlier release.*0.025, 0.005"):
         old.traffic_light()
     with pytest.raises(bg.SpecificationError, match="no expected shortfall"):
-        old.expected_shortfall()
+        old.expected_shortfall(0.01)
     with pytest.raises(bg.SpecificationError, match="no estimates"):
         _ = old.params
