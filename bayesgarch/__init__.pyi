@@ -24,8 +24,11 @@ from .components.variance import APARCH as APARCH
 from .components.variance import ARCH as ARCH
 from .components.variance import EGARCH as EGARCH
 from .components.variance import EWMA as EWMA
+from .components.variance import FIAPARCH as FIAPARCH
+from .components.variance import FIGARCH as FIGARCH
 from .components.variance import GARCH as GARCH
 from .components.variance import GJR as GJR
+from .components.variance import HARCH as HARCH
 from .components.variance import IGARCH as IGARCH
 from .components.variance import NAGARCH as NAGARCH
 from .components.variance import TGARCH as TGARCH

@@ -29,6 +29,10 @@ MODELS = {
     "flexible": bg.Model(innovations=bg.Flexible()),
     "nig": bg.Model(bg.GJR(), bg.Zero(), bg.NIG()),
     "johnson": bg.Model(mean=bg.Zero(), innovations=bg.JohnsonSU()),
+    # Histories that are longer than a vector's run of lags, and shorter than the tests' series.
+    "figarch": bg.Model(bg.FIGARCH(truncation=70), bg.InMean(), start=0.9),
+    "fiaparch": bg.Model(bg.FIAPARCH(truncation=45), bg.AR(1), bg.StudentT(), "sample"),
+    "harch": bg.Model(bg.HARCH(regressors=["news"])),
 }
 
 

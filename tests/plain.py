@@ -167,6 +167,39 @@ def persistence(model, params):
     return sum(expected(i, 1.0) for i in model.variance.arch) + sum(lagged(params, "beta").values())
 
 
+def lag_weights(family, params):
+    """Give the intercept and the weights of lags 1, 2, … in an ARCH(∞) form."""
+    if isinstance(family, bg.HARCH):
+        weights = np.zeros(max(family.lags))
+        for days, alpha in lagged(params, "alpha").items():
+            weights[:days] += alpha / days
+        return params["omega"], weights
+    # Multiply out the three power series.
+    lags = np.arange(family.truncation + 1)
+    product = np.convolve(special.binom(params["d"], lags) * (-1.0) ** lags, [1, -params["phi"]])
+    product = np.convolve(product, params["beta"] ** lags)
+    return params["omega"] / (1 - params["beta"]), -product[1 : len(lags)]
+
+
+def long_memory(model, params, returns, regressors):
+    """Give the variances and shocks of FIGARCH, FIAPARCH or HARCH."""
+    family, gamma = model.variance, params.get("gamma", 0.0)
+    power = params.get("delta", getattr(family, "delta", 2.0))
+    intercept, weights = lag_weights(family, params)
+    v, rough = presample_variance(model, params, returns, regressors)
+    averaged = np.mean((np.abs(rough) - gamma * rough) ** power)
+    past = np.full(len(weights), averaged if model.start == "sample" else v ** (power / 2))
+    h, shocks = np.zeros(len(returns)), np.zeros(len(returns))
+    for t in range(len(returns)):
+        outside = sum(params[f"variance_x[{x}]"] * regressors[x][t] for x in family.regressors)
+        given = t == 0 and not isinstance(model.start, str)
+        h[t] = v if given else (intercept + weights @ past + outside) ** (2 / power)
+        mean = conditional_mean(model.mean, params, t, returns, shocks, h[t], regressors)
+        shocks[t] = returns[t] - mean
+        past = np.append((abs(shocks[t]) - gamma * shocks[t]) ** power, past[:-1])
+    return h, shocks
+
+
 def filtered(model, params, returns, regressors=None):
     """Give each day's variance and log density."""
     params, returns, family = dict(params), np.asarray(returns), model.variance
@@ -174,6 +207,9 @@ def filtered(model, params, returns, regressors=None):
         decay = params.get("decay", family.decay)
         params |= {"omega": 0.0, "alpha[1]": 1 - decay, "beta[1]": decay}
     logpdf = log_density(model.innovations, params)
+    if isinstance(family, bg.FIGARCH | bg.HARCH):
+        h, shocks = long_memory(model, params, returns, regressors)
+        return h, logpdf(shocks / np.sqrt(h)) - np.log(h) / 2
     v, rough = presample_variance(model, params, returns, regressors)
     h, shocks, trend = np.zeros(len(returns)), np.zeros(len(returns)), v
     if not isinstance(family, bg.ComponentGARCH):

@@ -199,16 +199,16 @@ def call_text(name: str, arguments: Mapping[str, Any]) -> str:
     return f"{name}({', '.join(f'{k}={v!r}' for k, v in shown.items())})"
 
 
-def as_lags(name: str, lags: Any, *, least: int = 0) -> tuple[int, ...]:
+def as_lags(name: str, lags: Any, *, least: int = 0, longest: int = MAX_LAG) -> tuple[int, ...]:
     """Turn an order (2 means lags 1 and 2) or a list of lags into sorted lags."""
     if isinstance(lags, Integral) or not isinstance(lags, Iterable) or isinstance(lags, str):
         lags = range(1, min(check_count(name, lags, least), MAX_LAG + 1) + 1)
     chosen = sorted(check_count(f"Each lag in {name}", lag) for lag in lags)
     if len(chosen) < least or len(set(chosen)) < len(chosen):
         raise SpecificationError(f"{name} needs {least} or more distinct lags, not {chosen}.")
-    if len(chosen) > MAX_LAG_COUNT or max(chosen, default=0) > MAX_LAG:
+    if len(chosen) > MAX_LAG_COUNT or max(chosen, default=0) > longest:
         raise SpecificationError(
-            f"{name} may have up to {MAX_LAG_COUNT} lags, none above {MAX_LAG}. List only the lags "
+            f"{name} may have up to {MAX_LAG_COUNT} lags, none above {longest}. List only the lags "
             "that matter, such as [1, 5, 22]; a garch lag gives long memory more cheaply."
         )
     return tuple(chosen)

@@ -16,6 +16,7 @@ from bayesgarch.components.means import Mean
 from bayesgarch.components.numeric import as_float
 from bayesgarch.components.restrictions import Restrictions
 from bayesgarch.components.variance import Variance
+from bayesgarch.components.variance.base import HISTORY
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.validation import check_between, check_choice
 
@@ -92,6 +93,11 @@ class Specification:
     def names(self) -> Names:
         """The order of every vector."""
         return _names(self)
+
+    @property
+    def scalar_state(self) -> tuple[str, ...]:
+        """The entries of the state that the step reads one by one. Any history follows them."""
+        return self.names.state[: len(self.names.state) - self.variance.history_length]
 
     @property
     def regressors(self) -> tuple[str, ...]:
@@ -318,7 +324,7 @@ def _names(spec: Specification) -> Names:
         tuple(spec.parameters(p)),
         constants,
         columns,
-        tuple(state),
+        (*(name for name in state if name != HISTORY), *spec.variance.history_names),
         tuple(traced),
         (INNOVATION, *[CHOICE] * (len(spec.variance.mixture(outputs)) > 1), *further),
     )

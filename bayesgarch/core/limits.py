@@ -8,6 +8,8 @@ MAX_LAG = 66
 MAX_LAG_COUNT = 24
 # Long lags in several parts multiply. Near this many lines, compiling takes about a minute.
 MAX_KERNEL_LINES = 5000
+# A history is looped over and not printed. Each posterior draw holds one.
+MAX_HISTORY = 10_000
 # Draws times steps. A result holds a few float64 arrays of this size.
 MAX_CELLS = 100_000_000
 

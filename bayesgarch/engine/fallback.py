@@ -43,7 +43,7 @@ def _inputs(
     names = spec.names
     inputs = [pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dvector()]
     p = scan.named(names.constants, inputs[1]) | scan.named(names.coefficients, inputs[0])
-    return inputs, p, scan.named(names.columns, inputs[2]), scan.named(names.state, inputs[3])
+    return inputs, p, scan.named(names.columns, inputs[2]), scan.unpacked(spec, inputs[3])
 
 
 def likelihood(spec: Specification) -> Compiled:
@@ -57,7 +57,7 @@ def likelihood(spec: Specification) -> Compiled:
         paths = scan.run(spec, p, first, rows)
         density, (mean, variance, *others) = paths.log_density, paths.outputs.values()
         traced = pt.stack([mean, variance, density, *others])
-        outputs = [traced, pt.grad(density.sum(), inputs[0]), pt.stack(list(paths.state.values()))]
+        outputs = [traced, pt.grad(density.sum(), inputs[0]), scan.packed(spec, paths.state)]
         return pytensor.function([*inputs, head], outputs, on_unused_input="ignore")
 
     afresh = compiled(scan.initial_state(spec, p, scan.named(names.columns, head)))
@@ -102,7 +102,7 @@ def simulator(spec: Specification) -> Compiled:
     noises = pt.dmatrix()
     step = scan.run(spec, p, state, rows, scan.named(names.noises, noises))
     traced = pt.stack([*step.observations.values(), *step.outputs.values()])
-    outputs = [traced, pt.stack(list(step.state.values()))]
+    outputs = [traced, scan.packed(spec, step.state)]
     function = pytensor.function([*inputs, noises], outputs, on_unused_input="ignore")
     count, states = len(step.observations) + len(step.outputs), len(names.state)
 
@@ -110,13 +110,15 @@ def simulator(spec: Specification) -> Compiled:
         p, c, data, days, rows, each, state, noise, trace, last = args
         paths = rows * each
         for path in range(paths):
-            _view(trace, count, paths, days)[:, path], _view(last, paths, states)[path] = function(
+            _view(trace, count, paths, days)[:, path], after = function(
                 _view(p, rows, len(names.coefficients))[path // each],
                 _view(c, len(names.constants)),
                 _view(data, len(names.columns), days),
                 _view(state, rows, states)[path // each],
                 _view(noise, len(names.noises), paths, days)[:, path],
             )
+            if last:
+                _view(last, paths, states)[path] = after
         return 0
 
     return _callback(kernel, SIMULATOR)

@@ -55,7 +55,8 @@ class Paths(NamedTuple):
 
     observations: dict[str, np.ndarray]
     outputs: dict[str, np.ndarray]
-    state: np.ndarray
+    # None for a model with a history, unless it is asked for.
+    state: Any
 
     @property
     def returns(self) -> np.ndarray:
@@ -238,11 +239,14 @@ class Kernel:
         state: np.ndarray,
         columns: np.ndarray,
         noise: Arrays,
+        *,
+        with_history: bool = False,
     ) -> Paths:
         """Turn (path, day) noises, by name, into paths.
 
         `coefficients` and `state` have a row for each equal run of paths. `columns` holds the
-        regressors of the days ahead.
+        regressors of the days ahead. A history for each path can dwarf the paths, so a model that
+        has one gives its last states only `with_history`.
         """
         names = self.spec.names
         first, *others = (noise[name] for name in names.noises)
@@ -255,9 +259,11 @@ class Kernel:
         noises = _doubles(np.stack([first, *others]) if others else first, -1, len(p), each * days)
         observed = [column.name for column in self.spec.observed]
         trace = np.empty((len(observed) + len(names.outputs), paths, days))
-        last = np.empty((paths, len(names.state)))
+        kept = with_history or not self.spec.variance.history_length
+        last = np.empty((paths, len(names.state))) if kept else None
         given = address(p), address(constants), address(columns), days, len(p), each
-        self._simulator.call(*given, *map(address, (state, noises, trace, last)))
+        last_at = 0 if last is None else address(last)
+        self._simulator.call(*given, *map(address, (state, noises, trace)), last_at)
         self._simulator.check()
         outputs = dict(zip(names.outputs, trace[len(observed) :], strict=True))
         return Paths(dict(zip(observed, trace, strict=False)), outputs, last)

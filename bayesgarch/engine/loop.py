@@ -100,9 +100,17 @@ class Loop:
         self._carried |= {d: derivative(updates[s]) for s, d in sensitivities.items()}
         return [derivative(term) for term in self._recursion.terms]
 
-    def print(self, days: str, optional: Mapping[str, Mapping[str, Node]] | None = None) -> None:
-        """Print the loop over `days` days. `optional` gives, by condition, more to write."""
-        out = self._printer
+    def print(
+        self,
+        days: str,
+        optional: Mapping[str, Mapping[str, Node]] | None = None,
+        before_each_day: Sequence[str] = (),
+    ) -> None:
+        """Print the loop over `days` days. `optional` gives, by condition, more to write.
+
+        Statements `before_each_day` make each block one day long, the day ``first``.
+        """
+        out, block = self._printer, 1 if before_each_day else _BLOCK
         changing = self._recursion.columns | {state.value for state in self._initial}
         passes = self._passes(changing, optional or {})
         needed = in_order(root for one in passes for root in one.roots)
@@ -134,8 +142,10 @@ class Loop:
         # The padding keeps the rows from competing for the same cache sets.
         cell = {node: f"{work}[{row * (_BLOCK + 8)} + i]" for node, row in rows.items()}
         out.line(f"{work} = stack({len(rows) * (_BLOCK + 8)})")
-        with out.block(f"for first in range(0, {days}, {_BLOCK}):"):
-            out.line(f"count = min({_BLOCK}, {days} - first)")
+        with out.block(f"for first in range(0, {days}, {block}):"):
+            out.line(f"count = min({block}, {days} - first)")
+            for statement in before_each_day:
+                out.line(statement)
             for number, one in enumerate(passes):
                 writes = {cell[node]: node for node in rows if home[node] == number}
                 self._print_pass(one, {node: cell[node] for node in reads[number]}, writes)

@@ -53,6 +53,8 @@ class Printer:
     """Accumulates the source of one function, named ``kernel``."""
 
     def __init__(self, arguments: Sequence[str]) -> None:
+        # Beyond the header, which is part of what checkpoints hash and so cannot grow.
+        self.imports: list[str] = []
         self._tables: dict[Node, str] = {}
         self._lines = [f"def kernel({', '.join(arguments)}):"]
         self._depth = 1
@@ -67,7 +69,7 @@ class Printer:
             f"{name} = np.array([{', '.join(map(literal, table.value))}])"
             for table, name in self._tables.items()
         ]
-        return "\n".join([_HEADER, *tables, "", *self._lines, "    return 0", ""])
+        return "\n".join([_HEADER, *self.imports, *tables, "", *self._lines, "    return 0", ""])
 
     def line(self, text: str) -> None:
         """Print a statement."""

@@ -10,7 +10,7 @@
 ``simulator(p, c, data, days, rows, each, state, noise, trace, last)``
     Runs `each` paths from every one of the `rows` rows of `p` and `state`. `noise` is (noise, path,
     day). `trace` gets the observations and then the outputs in the same way, and `last` each
-    path's last state.
+    path's last state. A model with a history takes the address 0 for no `last`.
 
 ``mapping(x, c, out, jacobian)``
     Evaluates plain formulas, such as coordinates to coefficients, and their derivatives.
@@ -20,9 +20,17 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pytensor.tensor as pt
 
-from bayesgarch.components.base import Tensor
+from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.specification import Specification
+from bayesgarch.components.variance.base import HISTORY
 from bayesgarch.engine.expression import Graph, Node
+from bayesgarch.engine.history import (
+    FILTERED_SUM,
+    LAG,
+    SIMULATED_SUM,
+    FilterHistory,
+    SimulatorHistory,
+)
 from bayesgarch.engine.loop import Loop, Recursion, Seeds
 from bayesgarch.engine.printer import Printer, in_order
 from bayesgarch.engine.translate import Translator
@@ -60,6 +68,31 @@ class _Program:
         constants = self.reading("c[{}]", spec.names.constants)
         return self.bind(constants | self.reading(coefficient, spec.names.coefficients))
 
+    def state(self, spec: Specification, weighted_sum: str) -> tuple[dict[str, Node], Values]:
+        """Give the scalar state's variables, and the state as the step reads it."""
+        state = self.reading("state{}", spec.scalar_state)
+        history = {HISTORY: self.graph.variable(weighted_sum)}
+        return state, self.bind(state | history if spec.variance.history_length else state)
+
+    def weights(self, spec: Specification, p: Values) -> Recursion:
+        """Give the recursion over the lags whose term is a history's weight."""
+        start = spec.variance.weight_start()
+        carried, lag = self.reading("carried{}", start), self.bind({LAG: self.graph.variable(LAG)})
+        weight, after = spec.variance.weight_step(p, self.bind(carried), lag[LAG])
+        first, updates = self.nodes(start.values()), self.nodes(after[name] for name in start)
+        return _recursion(carried, first, updates, self.nodes([weight]), frozenset([LAG]))
+
+
+def _recursion(
+    state: dict[str, Node],
+    first: list[Node],
+    after: list[Node],
+    terms: list[Node],
+    columns: frozenset[str],
+) -> Recursion:
+    initial, updates = (dict(zip(state.values(), v, strict=True)) for v in (first, after))
+    return Recursion(initial, updates, terms, columns)
+
 
 def likelihood_source(spec: Specification) -> str:
     """Print the filter, with its gradient and scores."""
@@ -70,21 +103,14 @@ def likelihood_source(spec: Specification) -> str:
     row, daily = program.bind(columns), frozenset(node.value for node in columns.values())
     directions: list[Seeds] = [{f"p[{k}]": g.one} for k in range(len(names.coefficients))]
 
-    def loop(
-        state: dict[str, Node], first: list[Node], after: list[Node], terms: list[Node]
-    ) -> Loop:
-        initial, updates = (dict(zip(state.values(), v, strict=True)) for v in (first, after))
-        return Loop(g, out, Recursion(initial, updates, terms, daily), directions)
-
     averages = None
     if spec.starts_from_residuals:
         before = spec.mean.initial_state(p)
         state = program.reading("past{}", before)
         terms, advanced = spec.presample_step(p, program.bind(state), row)
         after = program.nodes(advanced[name] for name in state)
-        presample = loop(
-            state, program.nodes(before.values()), after, program.nodes(terms.values())
-        )
+        first, summed = program.nodes(before.values()), program.nodes(terms.values())
+        presample = Loop(g, out, _recursion(state, first, after, summed, daily), directions)
         presample.print("presample")
         averages = program.bind(dict(zip(terms, presample.totals, strict=True)))
         # The averages move with the coefficients, so their gradients join each direction.
@@ -94,23 +120,34 @@ def likelihood_source(spec: Specification) -> str:
             for k, seeds in enumerate(directions)
         ]
 
-    state = program.reading("state{}", names.state)
-    step = spec.step(p, program.bind(state), row)
+    state, read = program.state(spec, FILTERED_SUM)
+    step, start = spec.step(p, read, row), spec.initial_state(p, averages)
     afresh = g.variable("float(presample)")
     first = [
-        g.where(afresh, start, g.variable(f"state[{j}]"))
-        for j, start in enumerate(program.nodes(spec.initial_state(p, averages).values()))
+        g.where(afresh, node, g.variable(f"state[{j}]"))
+        for j, node in enumerate(program.nodes(start[name] for name in state))
     ]
     mean, variance, *others = step.outputs.values()
     traced = program.nodes([mean, variance, step.log_density])
-    main = loop(state, first, program.nodes(step.state.values()), traced[2:])
-    rows = [(f"trace[{i} * days + t]", node) for i, node in enumerate(traced + main.scores[0])]
-    optional = {"detail > 0": dict(rows[:3]), "detail > 1": dict(rows[3:])}
-    if others:
-        nodes = enumerate(program.nodes(others), 3)
-        optional["detail == 1"] = {f"trace[{i} * days + t]": node for i, node in nodes}
-    main.print("days", optional)
-    results = [*main.totals, *main.gradients[0]]
+    after = program.nodes(step.state[name] for name in state)
+    recursion = _recursion(state, first, after, traced[2:], daily)
+
+    def targets(scores: list[Node]) -> dict[str, dict[str, Node]]:
+        rows = [(f"trace[{i} * days + t]", node) for i, node in enumerate(traced + scores)]
+        optional = {"detail > 0": dict(rows[:3]), "detail > 1": dict(rows[3:])}
+        if others:
+            nodes = enumerate(program.nodes(others), 3)
+            optional["detail == 1"] = {f"trace[{i} * days + t]": node for i, node in nodes}
+        return optional
+
+    if length := spec.variance.history_length:
+        news, fill = program.nodes([step.state[HISTORY], start[HISTORY]])
+        history = FilterHistory(g, out, length, program.weights(spec, p))
+        results = history.print(recursion, news, fill, directions, targets)
+    else:
+        main = Loop(g, out, recursion, directions)
+        main.print("days", targets(main.scores[0]))
+        results = [*main.totals, *main.gradients[0]]
     out.store((f"out[{i}]" for i in range(len(results))), results)
     out.store((f"state[{j}]" for j in range(len(state))), state.values())
     return out.source()
@@ -121,27 +158,37 @@ def simulator_source(spec: Specification) -> str:
     program = _Program(SIMULATOR)
     out, names = program.printer, spec.names
     columns = program.reading("data[{} * days + t]", names.columns)
-    state = program.reading("state{}", names.state)
+    state, read = program.state(spec, SIMULATED_SUM)
     noise = program.reading("noise[{} * size + at]", names.noises)
-    daily = {node.value for node in (columns | state | noise).values()}
+    daily = {SIMULATED_SUM, *(node.value for node in (columns | state | noise).values())}
     p = program.values(spec, f"p[row * {len(names.coefficients)} + {{}}]")
-    step = spec.step(p, program.bind(state), program.bind(columns), program.bind(noise))
+    step = spec.step(p, read, program.bind(columns), program.bind(noise))
     traced = [*step.observations.values(), *step.outputs.values()]
     results = program.nodes([*traced, *step.state.values()])
-    variables = [node.value for node in state.values()]
+    variables, width, history = [node.value for node in state.values()], len(names.state), None
+    targets = [f"trace[{i} * size + at]" for i in range(len(traced))]
+    targets += ["own[t]" if name == HISTORY else state[name].value for name in step.state]
     out.line("size = rows * each * days")
+    if length := spec.variance.history_length:
+        history = SimulatorHistory(program.graph, out, length, program.weights(spec, p))
+        history.allocate()
     with out.block("for row in range(rows):"):
         needed = in_order(results)
         out.compute(*(n for n in needed if n.variables.isdisjoint(daily) and not n.length))
+        if history:
+            history.start_row(f"row * {width} + {len(state)}")
         with out.block("for path in range(row * each, (row + 1) * each):"):
             for j, variable in enumerate(variables):
-                out.line(f"{variable} = state[row * {len(variables)} + {j}]")
+                out.line(f"{variable} = state[row * {width} + {j}]")
             with out.block("for t in range(days):"):
                 out.line("at = path * days + t")
-                targets = [f"trace[{i} * size + at]" for i in range(len(traced))]
-                out.store([*targets, *variables], results)
+                out.store(targets, results)
+            if history:
+                history.end_path(f"path * {width} + {len(state)}")
             for j, variable in enumerate(variables):
-                out.line(f"last[path * {len(variables)} + {j}] = {variable}")
+                out.line(f"last[path * {width} + {j}] = {variable}")
+    if history:
+        history.release()
     return out.source()
 
 

@@ -70,7 +70,8 @@ def _response(fit: Uncertain, sizes: np.ndarray, variance: float | None) -> Quan
     given = {f"given {name}": value for name, value in known.items()}
     given["given variance"] = check_between("variance", variance, 0, np.inf)
     given["given size"] = sizes[None]
-    return lambda p: evaluate(_variance_after, sample.spec, sample.named_constants | given | p)
+    spec, given = sample.spec, sample.named_constants | given
+    return lambda p: evaluate(_variance_after, spec, given | p | spec.variance.summaries(p))
 
 
 def _variance_after(spec: Specification, p: Values) -> Tensor:

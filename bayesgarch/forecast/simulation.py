@@ -9,6 +9,7 @@ from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import as_started
 from bayesgarch.components.specification import Specification
+from bayesgarch.components.variance.base import HISTORY
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.forecast.paths import future_columns, require_finite
 from bayesgarch.inference.ensemble import law_noise
@@ -25,11 +26,13 @@ def simulate_series(
 ) -> pd.DataFrame:
     """Simulate `burn` + `n` days, and keep the last `n`."""
     p = dict(zip(spec.names.coefficients, coefficients, strict=True))
-    variance = float(evaluate(_start_variance, spec, p))
+    variance = float(evaluate(_start_variance, spec, p | spec.variance.summaries(p)))
     scale = np.sqrt(variance) or 1.0
     known = dict.fromkeys(spec.names.constants, 1.0) | spec.fixed() | spec.mean.constants(scale)
     known |= {"scale": scale, "centre": p.get("mu", 0.0), "start_variance": scale**2}
-    state = np.array(list(evaluate(Specification.initial_state, spec, known | p).values()))
+    first = evaluate(Specification.initial_state, spec, known | p)
+    first |= dict.fromkeys(spec.variance.history_names, first.get(HISTORY))
+    state = np.array([first[name] for name in spec.names.state])
 
     columns = future_columns(spec, regressors, n)
     # The burn-in has no regressors of its own, so it runs on their means.

@@ -59,7 +59,8 @@ def _simulated_exponent(spec: Specification, coefficients: np.ndarray, seed: int
     state[:, 0] = 1
     for _ in range(_ROUNDS):
         noise = law_noise(spec, coefficients, (len(coefficients), _STEPS), rng)
-        state = kernel_for(spec).simulate(coefficients, constants, state, columns, noise).state
+        given = coefficients, constants, state, columns, noise
+        state = kernel_for(spec).simulate(*given, with_history=True).state
         size = np.maximum(np.abs(state).max(axis=1), 1e-300)
         state, growth = state / size[:, None], growth + np.log(size)
     return growth / (_STEPS * _ROUNDS)

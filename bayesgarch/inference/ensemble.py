@@ -6,6 +6,7 @@ An estimate is one row. Refits, asymptotic draws and a posterior are many.
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -46,6 +47,20 @@ def completed(spec: Specification, noise: Noise, rng: np.random.Generator) -> No
 
 
 @dataclass(frozen=True, eq=False)
+class _Repeated:
+    """Stands for ``table[rows]``, where a copy of a long history for every path would be large."""
+
+    table: np.ndarray
+    rows: np.ndarray
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> np.ndarray:
+        return self.table[self.rows[chosen]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return self[:]
+
+
+@dataclass(frozen=True, eq=False)
 class Ensemble:
     """Equally weighted rows of coefficients, filtered through the first `days` of a sample."""
 
@@ -53,7 +68,7 @@ class Ensemble:
     coefficients: np.ndarray
     days: int
     # Each row's state after those days, and its log-likelihood of them.
-    states: np.ndarray
+    states: Any
     loglik: np.ndarray
 
     @classmethod
@@ -102,7 +117,13 @@ class Ensemble:
 
     def spread(self, count: int) -> "Ensemble":
         """Give `count` rows, evenly spaced or evenly repeated. A single row serves any number."""
-        return self if len(self) in (1, count) else self[spread_over(len(self), count)]
+        if len(self) in (1, count):
+            return self
+        rows = spread_over(len(self), count)
+        if count < len(self) or not self.spec.variance.history_length:
+            return self[rows]
+        parts = {name: getattr(self, name)[rows] for name in ("coefficients", "loglik")}
+        return replace(self, states=_Repeated(self.states, rows), **parts)
 
     def thinned(self, most: int) -> "Ensemble":
         """Give at most `most` rows, evenly spaced."""
@@ -183,8 +204,18 @@ class Ensemble:
 
     def simulate(self, columns: np.ndarray, noise: Noise) -> Paths:
         """Run an equal number of paths from each row's state. `columns` has the days ahead."""
-        constants = self.sample.constants
-        return self.kernel.simulate(self.coefficients, constants, self.states, columns, noise)
+        if not isinstance(self.states, _Repeated):
+            constants = self.sample.constants
+            return self.kernel.simulate(self.coefficients, constants, self.states, columns, noise)
+        each, parts = len(noise[INNOVATION]) // len(self), []
+        for rows in batches(len(self), len(self.spec.names.state)):
+            own = {name: one[rows.start * each : rows.stop * each] for name, one in noise.items()}
+            parts.append(self[rows].simulate(columns, own))
+        observations, outputs = (
+            {name: np.concatenate([part[i][name] for part in parts]) for name in parts[0][i]}
+            for i in (0, 1)
+        )
+        return Paths(observations, outputs, None)
 
     def replicate(self, noise: Noise) -> Paths:
         """Simulate the sample's first days again, from its own start and with its regressors."""

@@ -3,6 +3,9 @@
 from bayesgarch.components.variance.base import Variance
 from bayesgarch.components.variance.component import ComponentGARCH
 from bayesgarch.components.variance.egarch import EGARCH
+from bayesgarch.components.variance.fiaparch import FIAPARCH
+from bayesgarch.components.variance.figarch import FIGARCH
+from bayesgarch.components.variance.harch import HARCH
 from bayesgarch.components.variance.nagarch import NAGARCH
 from bayesgarch.components.variance.power_variants import (
     APARCH,
@@ -21,8 +24,11 @@ __all__ = [
     "ARCH",
     "EGARCH",
     "EWMA",
+    "FIAPARCH",
+    "FIGARCH",
     "GARCH",
     "GJR",
+    "HARCH",
     "IGARCH",
     "NAGARCH",
     "TGARCH",

@@ -24,6 +24,9 @@ from bayesgarch.components.prior import Prior
 from bayesgarch.core.errors import SpecificationError
 
 SIMULATE_INSTEAD = "Simulate it with forecast(horizon).mean('variance')."
+# The entry of the state behind which the engines keep a history. It starts as the news of every day
+# before the sample, is written as the day's news, and is read as the weighted sum of past news.
+HISTORY = "history"
 
 
 class Measurement(NamedTuple):
@@ -135,6 +138,30 @@ class Variance(Component):
     @abstractmethod
     def equation(self, shown: Mapping[str, float]) -> list[str]:
         """Write the equation out, with the values in `shown` in place of their names."""
+
+    # The history
+
+    @property
+    def history_length(self) -> int:
+        """The days of news that the state's entry `HISTORY` weights, or 0 without one."""
+        return 0
+
+    @property
+    def history_names(self) -> tuple[str, ...]:
+        """The names of that news in a vector of the state, oldest first."""
+        return tuple(f"news[{lag}]" for lag in range(self.history_length, 0, -1))
+
+    def weight_start(self) -> dict[str, float]:
+        """Give what `weight_step` carries into lag 1."""
+        return {}
+
+    def weight_step(self, p: Values, carried: Values, lag: Tensor) -> tuple[Tensor, Values]:
+        """Give a lag's weight and what to carry on, by operators that suit arrays too."""
+        raise NotImplementedError
+
+    def summaries(self, p: Arrays) -> dict[str, np.ndarray]:
+        """Give what `typical_variance` and `variance_after` read from the weights."""
+        return {}
 
     # The search
 

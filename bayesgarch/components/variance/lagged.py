@@ -20,7 +20,7 @@ from bayesgarch.components.constraint import (
 )
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.numeric import evaluate
-from bayesgarch.components.variance.linear import Linear
+from bayesgarch.components.variance.linear import Linear, largest_root
 from bayesgarch.core.validation import check_choice
 
 
@@ -139,16 +139,7 @@ class Lagged(Linear):
         return surprise / (1 - self.persistence_at(p, law))
 
     def decay_rate(self, p: Arrays, law: Innovations) -> np.ndarray:
-        """Find the expected level's largest root, between φ and φ's root of the deepest lag."""
-        carried = evaluate(_carried_by_lag, (self, law), p)
-        phi = sum(carried.values())
-        low, high = np.sort([phi, phi ** (1 / max(carried))], axis=0)
-        with np.errstate(all="ignore"):
-            for _ in range(60):
-                middle = (low + high) / 2
-                too_low = sum(part / middle**lag for lag, part in carried.items()) > 1
-                low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-        return high
+        return largest_root(evaluate(_carried_by_lag, (self, law), p))
 
     # How φ is split between the slopes
 

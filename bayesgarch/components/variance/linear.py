@@ -108,6 +108,21 @@ class Linear(Variance):
         return stationary
 
 
+def largest_root(carried: Mapping[int, np.ndarray]) -> np.ndarray:
+    """Find the rate at which an expected level decays, given the part of φ at each lag.
+
+    It lies between φ and φ's root of the deepest lag.
+    """
+    phi = sum(carried.values())
+    low, high = np.sort([phi, phi ** (1 / max(carried))], axis=0)
+    with np.errstate(all="ignore"):
+        for _ in range(60):
+            middle = (low + high) / 2
+            too_low = sum(part / middle**lag for lag, part in carried.items()) > 1
+            low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+    return high
+
+
 def _persistence(owner: tuple[Linear, Innovations], p: Values) -> Tensor:
     return owner[0].persistence_at(p, owner[1])
 

@@ -73,11 +73,6 @@ class PowerThreshold(Lagged):
         return self.coordinates_within(math.inf)
 
     def coordinates_within(self, order: float) -> list[Coordinate]:
-        if self.fixed() and self.power(self.fixed()) > order:
-            raise SpecificationError(
-                f"delta={self.delta:g} needs a moment of order {self.power(self.fixed()):g}, "
-                "which these innovations lack. Raise nu above that, or lower delta."
-            )
         coordinates = self._share_coordinates()
         if not self._symmetric:
             prior = Prior("Beta", alpha=1.5, beta=1.5)
@@ -88,21 +83,9 @@ class PowerThreshold(Lagged):
                 for i in self.arch
                 if not self._held_at(i)
             ]
-        if self.delta is None:
-            unit = 1 / self.power_per_delta
-            coordinates.append(
-                Coordinate(
-                    "delta",
-                    Prior("LogNormal", mu=round(math.log(1.7 * unit), 2), sigma=0.4),
-                    initial=1.6 * unit,
-                    spread=(0.6 * unit, min(3.2, order) * unit),
-                    support=(0.0, order * unit),
-                    box=(_POWER_BOX[0] * unit, min(_POWER_BOX[1], order) * unit),
-                    nested=(2 * unit, unit),
-                    doubts=undetermined("delta"),
-                )
-            )
-        return coordinates
+        if self._quadratic:
+            return coordinates
+        return coordinates + power_coordinates(self.fixed(), self.power_per_delta, order)
 
     @property
     def _free_arch(self) -> tuple[int, ...]:
@@ -245,6 +228,32 @@ class PowerThreshold(Lagged):
             for name, text in shocks.items()
             for lag in self.arch
         ]
+
+
+def power_coordinates(
+    fixed: Mapping[str, float], power_per_delta: float, order: float
+) -> list[Coordinate]:
+    """Give δ's coordinate under a law with moments up to `order`, or check a `fixed` δ."""
+    if "delta" in fixed:
+        if (power := power_per_delta * fixed["delta"]) > order:
+            raise SpecificationError(
+                f"delta={fixed['delta']:g} needs a moment of order {power:g}, which these "
+                "innovations lack. Raise nu above that, or lower delta."
+            )
+        return []
+    unit = 1 / power_per_delta
+    return [
+        Coordinate(
+            "delta",
+            Prior("LogNormal", mu=round(math.log(1.7 * unit), 2), sigma=0.4),
+            initial=1.6 * unit,
+            spread=(0.6 * unit, min(3.2, order) * unit),
+            support=(0.0, order * unit),
+            box=(_POWER_BOX[0] * unit, min(_POWER_BOX[1], order) * unit),
+            nested=(2 * unit, unit),
+            doubts=undetermined("delta"),
+        )
+    ]
 
 
 def _spread(p: Arrays, law: Innovations, rises: np.ndarray, falls: np.ndarray) -> np.ndarray:

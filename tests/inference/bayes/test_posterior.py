@@ -260,7 +260,8 @@ def test_every_model_is_sampled_and_forecast(model):
     table = posterior.summary().loc[list(truth)]
     assert ((table["mean"] - list(truth.values())).abs() <= 4 * table["sd"]).all()
     assert (posterior.forecast(10, seed=1, regressors=regressors_for(model, 10)).variance > 0).all()
-    assert posterior.regime_probabilities().between(0, 1).all()
+    if model.variance.persistence is not None:
+        assert posterior.regime_probabilities().between(0, 1).all()
     assert all(np.isfinite(density).all() for density in posterior.idata.log_prior.values())
 
 
