@@ -75,6 +75,8 @@ _MODEL_OPTIONS = {
     "garch": _option("LAGS", "likewise", _lags),
     "delta": _option("X", "the power: a number, or 'estimate'", _number_or_word),
     "persistence": _option(None, "the regime", choices=["stationary", "integrated", "free"]),
+    "truncation": _option("N", "the lags of FIGARCH or FIAPARCH (default: 1000)", int),
+    "variance_lags": _option("LAGS", "HARCH's averages (default: 1,5,22)", _lags),
     "mean": _option("FAMILY", "Zero, Constant, AR, ARMA, TAR, EAR or InMean"),
     "lags": _option("LAGS", "those of an autoregressive mean", _lags),
     "innovations": _option(

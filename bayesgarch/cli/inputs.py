@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from bayesgarch.parametric.model import Model
 
 _PART_OPTIONS = {
-    "variance": ("arch", "garch", "delta", "persistence"),
+    "variance": ("arch", "garch", "delta", "persistence", "truncation"),
     "mean": ("lags",),
     "innovations": ("nu",),
 }
@@ -70,6 +70,8 @@ def chosen_model(options: Namespace) -> "Model":
         if (family := getattr(options, part)) is not None:
             table[part] = {"family": family}
         table[part] |= given(options, names)
+    if options.variance_lags is not None:
+        table["variance"]["lags"] = options.variance_lags
     if options.variance_start is not None:
         table["start"] = options.variance_start
     if options.fixed:

@@ -15,7 +15,7 @@ from bayesgarch.components.specification import Specification, Step
 from bayesgarch.components.variance.base import HISTORY
 
 type _Advance = Callable[[Values, Values, Values], Values]
-_WEIGHTS, _NEWS = "the weights", "the news"
+_NEWS = "the news"
 
 
 def named(names: Sequence[str], stacked: Tensor) -> dict[str, Tensor]:
@@ -76,6 +76,8 @@ def _weights(spec: Specification, p: Values) -> Tensor:
     def advance(p: Values, carried: Values, row: Values) -> Values:
         return variance.weight_step(p, carried, row["lag"])[1]
 
+    # Only the mean may have a value for each day, and no weight reads it.
+    p = {name: value for name, value in p.items() if not value.ndim}
     carried = _states(advance, p, variance.weight_start(), {"lag": lags})[0]
     return variance.weight_step(p, carried, lags)[0]
 
@@ -91,13 +93,13 @@ def _states_with_history(
         after = advance(p, {name: one for name, one in state.items() if name != _NEWS}, row)
         news = pt.concatenate([state[_NEWS][1:], after[HISTORY][None]])
         news = pt.specify_shape(news, (length,))
-        return {**after, _NEWS: news, HISTORY: (p[_WEIGHTS] * news).sum()}
+        return {**after, _NEWS: news, HISTORY: (weights[::-1] * news).sum()}
 
     weighted = pt.dscalar()
     after = advance(p, {**state, HISTORY: weighted}, {name: one[0] for name, one in rows.items()})
     if weighted in ancestors(after.values()):
         first = {**state, _NEWS: history, HISTORY: (weights[::-1] * history).sum()}
-        states, last = map(dict, _states(advance_news, {**p, _WEIGHTS: weights[::-1]}, first, rows))
+        states, last = map(dict, _states(advance_news, p, first, rows))
         del states[_NEWS]
         last[HISTORY] = last.pop(_NEWS)
         return states, last

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pytensor.graph.traversal import ancestors
 from pytensor.scan.op import Scan
+from pytensor.tensor.signal.conv import Convolve1d
 
 import bayesgarch as bg
 from bayesgarch.components.numeric import NUMPY_MODE
@@ -38,7 +39,10 @@ def test_the_sampler_climbs_the_pymc_models_own_density(model):
     with pytensor.config.change_flags(mode=NUMPY_MODE):
         pymc_model = model.to_pymc(returns, regressors=regressors)
         logp, inputs = pymc_model.logp(), pymc_model.value_vars
-        assert any(v.owner and isinstance(v.owner.op, Scan) for v in ancestors([logp]))
+        # HARCH has no recursion, so PyTensor's own convolution is all that it needs.
+        kind = Convolve1d if isinstance(model.variance, bg.HARCH) else Scan
+        ops = [v.owner.op for v in ancestors([logp]) if v.owner]
+        assert any(isinstance(getattr(op, "core_op", op), kind) for op in ops)
         # The sampler has a scalar for each coordinate, where the PyMC model has vectors.
         names = [variable.name.removesuffix("_standardised") for variable in graph.model.free_RVs]
         places = [grouped(names)[variable.name] for variable in pymc_model.free_RVs]
