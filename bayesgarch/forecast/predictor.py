@@ -52,8 +52,11 @@ class Predictor:
         require_finite(paths.returns)
         law = rows.predictive(paths.outputs) if self.residuals_of is None else None
         first = Pooled(partial(self._first_law, columns))
-        advance = partial(self._advance, columns)
-        later = partial(split_paths, advance, self.ensemble.states, request.shape, request.seed)
+        advance, states = partial(self._advance, columns), self.ensemble.states
+        if rows.spec.variance.history_length:
+            no_noise_yet = np.empty((len(self.ensemble), len(rows.spec.names.noises), 0))
+            advance, states = partial(self._retrace, columns), no_noise_yet
+        later = partial(split_paths, advance, states, request.shape, request.seed)
         infinite = rows.has_infinite_variance
         futures = Futures(paths.returns, paths.variance, paths.mean, infinite, law, first, later)
         remarks = self.warnings, self.notes, self.specification
@@ -102,13 +105,36 @@ class Predictor:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Take one step of `split_paths`."""
         paths = replace(self.ensemble[rows], states=states)
-        if self.residuals_of is None:
-            law = (self.ensemble if len(self.ensemble) == 1 else paths).law
-            noise = completed(paths.spec, {INNOVATION: law.ppf(below[:, None])}, rng)
-        else:
-            noise = self._from_pools(rows, self._pools[INNOVATION].rank(below[:, None]), rng)
-        step = paths.simulate(columns[:, day : day + 1], noise)
+        step = paths.simulate(columns[:, day : day + 1], self._steered(paths, rows, below, rng))
         return step.returns[:, 0], step.state
+
+    def _retrace(
+        self,
+        columns: np.ndarray,
+        day: int,
+        rows: np.ndarray,
+        noises: np.ndarray,
+        below: np.ndarray,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Take one step of `split_paths` in a model with a history.
+
+        A path carries its (noise, day) draws, far fewer than the history, and is run from day one.
+        """
+        paths = self.ensemble if len(self.ensemble) == 1 else self.ensemble.repeated(rows)
+        names, today = paths.spec.names.noises, self._steered(paths, rows, below, rng)
+        noises = np.concatenate([noises, np.stack([today[n] for n in names], axis=1)], axis=2)
+        so_far = dict(zip(names, noises.swapaxes(0, 1), strict=True))
+        return paths.simulate(columns[:, : day + 1], so_far).returns[:, day], noises
+
+    def _steered(
+        self, paths: Ensemble, rows: np.ndarray, below: np.ndarray, rng: np.random.Generator
+    ) -> Noise:
+        """Give a day's noise, whose innovations have the probabilities `below` under them."""
+        if self.residuals_of is not None:
+            return self._from_pools(rows, self._pools[INNOVATION].rank(below[:, None]), rng)
+        law = (self.ensemble if len(self.ensemble) == 1 else paths).law
+        return completed(paths.spec, {INNOVATION: law.ppf(below[:, None])}, rng)
 
 
 def resampled(ensemble: Ensemble, shape: tuple[int, int], rng: np.random.Generator) -> Noise:

@@ -117,10 +117,11 @@ class Ensemble:
 
     def spread(self, count: int) -> "Ensemble":
         """Give `count` rows, evenly spaced or evenly repeated. A single row serves any number."""
-        if len(self) in (1, count):
-            return self
-        rows = spread_over(len(self), count)
-        if count < len(self) or not self.spec.variance.history_length:
+        return self if len(self) in (1, count) else self.repeated(spread_over(len(self), count))
+
+    def repeated(self, rows: np.ndarray) -> "Ensemble":
+        """Give these rows, without a copy of a history for each time that one is repeated."""
+        if len(rows) <= len(self) or not self.spec.variance.history_length:
             return self[rows]
         parts = {name: getattr(self, name)[rows] for name in ("coefficients", "loglik")}
         return replace(self, states=_Repeated(self.states, rows), **parts)
