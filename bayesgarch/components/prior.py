@@ -74,6 +74,12 @@ def prior_for(priors: Mapping[str, Prior], name: str) -> Prior | None:
     return priors.get(name, priors.get(name.partition("[")[0]))
 
 
+def slope_priors(names: Any, priors: Mapping[str, Prior]) -> dict[str, Prior]:
+    """Pick the priors on parameters that are no coordinates, given a specification's `names`."""
+    found = {n: prior_for(priors, n) for n in names.parameters if n not in names.coordinates}
+    return {name: prior for name, prior in found.items() if prior is not None}
+
+
 class Priors(Mapping[str, Prior]):
     """A user's priors by name, as an immutable and hashable mapping."""
 

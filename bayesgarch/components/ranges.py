@@ -78,7 +78,7 @@ def check_restrictions(spec: Specification, unrestricted: Specification) -> None
             f"The other held values leave {idle} nothing to share out. Leave that out of fixed=."
         )
     check_values(spec, spec.fixed())
-    if not _keeps(spec, evaluate(Specification.coefficients, spec, _trial_points(spec))).any():
+    if not in_range(spec, evaluate(Specification.coefficients, spec, trial_points(spec))).any():
         regime = spec.variance.persistence
         rule = {"stationary": " and φ < 1", "integrated": " and φ = 1"}.get(regime or "", "")
         remedy = ", or use persistence='free'" if rule else ""
@@ -91,13 +91,13 @@ def check_restrictions(spec: Specification, unrestricted: Specification) -> None
 
 def signed_parameters(spec: Specification) -> list[str]:
     """Name the parameters that can be negative as well as positive."""
-    p = evaluate(Specification.coefficients, spec, dict(_trial_points(spec)))
+    p = evaluate(Specification.coefficients, spec, dict(trial_points(spec)))
     values = evaluate(Specification.parameters, spec, p)
     unbounded = {c.name for c in spec.coordinates if c.units and c.support[0] < 0}
     return [name for name, value in values.items() if name in unbounded or np.nanmin(value) < 0]
 
 
-def _trial_points(spec: Specification) -> Arrays:
+def trial_points(spec: Specification) -> Arrays:
     """Give coordinates all over their plausible ranges, for data of unit size."""
     rng = np.random.default_rng(0)
     values: dict[str, Any] = dict.fromkeys(spec.constant_names(), 1.0) | spec.fixed()
@@ -105,7 +105,7 @@ def _trial_points(spec: Specification) -> Arrays:
     return evaluate(Specification.in_user_units, spec, values)
 
 
-def _keeps(spec: Specification, p: Arrays) -> np.ndarray:
+def in_range(spec: Specification, p: Arrays) -> np.ndarray:
     """Tell which sets of coefficients are in range."""
     with np.errstate(invalid="ignore"):
         keeps = np.all([np.isfinite(one) for one in p.values()], axis=0)

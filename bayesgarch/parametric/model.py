@@ -13,7 +13,7 @@ from bayesgarch.components.adapters import as_component
 from bayesgarch.components.innovations import Normal
 from bayesgarch.components.means import Constant
 from bayesgarch.components.own import OwnPart
-from bayesgarch.components.prior import Priors, prior_for
+from bayesgarch.components.prior import Priors
 from bayesgarch.components.ranges import check_restrictions
 from bayesgarch.components.restrictions import Held, Restrictions
 from bayesgarch.components.sample import Sample
@@ -56,7 +56,8 @@ class Model:
         its long-run level. A number is the first variance itself.
     priors : dict, optional
         PreliZ distributions or `Prior` values by name, in the units of the returns. `prior_table`
-        lists the names and the defaults. `fit` maximises the likelihood alone.
+        lists the coordinates and their defaults. Slopes such as ``alpha`` and ``beta`` take priors
+        too, in place of the shares. `fit` maximises the likelihood alone.
     fixed : dict, optional
         Values to hold, by the name of a parameter or of a coordinate that `prior_table` lists, such
         as ``{"beta[1]": 0.9, "mu": 0}``. A held slope takes its part of the persistence, whose
@@ -91,7 +92,7 @@ class Model:
         for name, value in (parts | checked).items():
             object.__setattr__(self, name, value)
         if priors:
-            from bayesgarch.inference.bayes.priors import check_priors
+            from bayesgarch.inference.bayes.joint_prior import check_priors
 
             check_priors(spec, priors)
 
@@ -136,20 +137,13 @@ class Model:
         return self._spec.names.parameters
 
     def prior_table(self) -> Summary:
-        """List each free coordinate's prior, with the model's equations.
+        """List the priors, with the model's equations.
 
         A default prior is on a quantity without units, which is how it scales to the data.
         """
-        rows = {}
-        for c in self._spec.coordinates:
-            own = prior_for(self.priors, c.name)
-            on = c.units.text if c.units is not None and own is None else c.name
-            if not self._spec.variance.has_free_power:
-                on = on.replace("^2δ", "²").replace("max(2, 2δ)", "2")
-            rows[c.name] = (on, repr(own or c.prior), "given" if own else "default")
-        table = pd.DataFrame(rows.values(), list(rows), ["on", "prior", "source"])
-        note = "Each prior is cut to the range that the model allows."
-        return Summary.of(table, "Priors", equations=self._spec.equations({}), notes=[note])
+        from bayesgarch.inference.bayes.prior_table import prior_table
+
+        return prior_table(self._spec, self.priors)
 
     def _repr_html_(self) -> str:
         return self.prior_table()._repr_html_()

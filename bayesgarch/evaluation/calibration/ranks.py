@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pytensor.graph.traversal import ancestors
 
-from bayesgarch.components.numeric import NUMPY_MODE, evaluate
+from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Data, Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import DataError, SpecificationError, warn
@@ -164,18 +164,16 @@ def _free_of_data(name: str, model: Any) -> Model:
 
 def _prior_draws(model: Model, count: int, seed: int) -> np.ndarray:
     """Give (replication, coordinate) draws from the very priors that the sampler uses."""
-    import pymc as pm
+    from bayesgarch.inference.bayes.joint_prior import draw_prior, improper_priors
 
-    from bayesgarch.inference.bayes.nuts import prior_graph
-
-    values = [one.value for one in prior_graph(model.specification, model.priors).sampled.values()]
-    try:
-        draws = pm.draw(values, count, random_seed=np.random.default_rng(seed), mode=NUMPY_MODE)
-    except NotImplementedError:
+    spec = model.specification
+    # These priors read nothing of the data, so any constants will do.
+    constants = dict.fromkeys(spec.names.constants, 1.0) | spec.fixed()
+    if improper_priors(spec, model.priors, constants):
         raise SpecificationError(
             "A flat prior cannot be drawn from. Give every coordinate a proper one."
-        ) from None
-    return np.stack(draws, axis=1)
+        )
+    return draw_prior(spec, model.priors, constants, count, np.random.default_rng(seed))
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from scipy import special
 
 from bayesgarch.components.base import Interval, Tensor, Values
 from bayesgarch.components.numeric import evaluate
-from bayesgarch.components.prior import Prior, prior_for
+from bayesgarch.components.prior import Prior, prior_for, slope_priors
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.display import Displayed, Summary
@@ -98,6 +98,11 @@ def persistence_bayes_factor(posterior: PosteriorFit, *, seed: int | None = None
             "This model does not estimate φ itself. Sample a family with persistence='free', and "
             "hold none of its slopes."
         )
+    if slopes := slope_priors(spec.names, posterior.model.priors):
+        raise SpecificationError(
+            f"The Savage-Dickey ratio needs a prior on φ itself, but {list(slopes)} have priors. "
+            "Put them on persistence and the shares."
+        )
     free = _thinned(posterior)
     prior, support = _prior_of_persistence(posterior)
 
@@ -177,11 +182,11 @@ def _bridge(loose: np.ndarray, tied: np.ndarray) -> tuple[float, float]:
 
 def _prior_of_persistence(fit: PosteriorFit) -> tuple[Prior, Interval]:
     """Give φ's prior, and the range to which it and the model confine φ."""
-    from bayesgarch.inference.bayes.priors import _own_support, _untruncated
+    from bayesgarch.inference.bayes.priors import support_of
 
     coordinate = next(c for c in fit.dataset.spec.coordinates if c.name == "persistence")
     prior = prior_for(fit.model.priors, "persistence") or coordinate.prior
-    lows, highs = zip(coordinate.support, _own_support(prior), _untruncated(prior)[2], strict=True)
+    lows, highs = zip(coordinate.support, support_of(prior), strict=True)
     return prior, (max(lows), min(highs))
 
 

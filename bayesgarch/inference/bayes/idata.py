@@ -52,11 +52,18 @@ def _log_priors(graph: PriorGraph, values: Values) -> dict[str, Tensor]:
     densities = [pm.logp(one.variable, at[n], warn_rvs=False) for n, one in graph.sampled.items()]
     scalars = graph.constants | free
     outputs = vectorize_graph(graph.at(free, densities), {s: values[n] for n, s in scalars.items()})
-    return dict(zip(free, outputs, strict=True))
+    own = dict(zip(free, outputs, strict=True))
+    if graph.slopes is None:
+        return own
+    kept = {name: density for name, density in own.items() if name not in graph.slopes.shares}
+    return kept | graph.slopes.log_densities(values)
 
 
 def log_priors(sample: Sample, priors: Mapping[str, Prior], free: Values) -> dict[str, np.ndarray]:
-    """Give each coordinate's log prior density, on the scale on which its prior is stated."""
+    """Give each prior's log density, on the scale on which it is stated.
+
+    Priors on slopes stand in place of those of the shares that they set.
+    """
     graph = prior_graph(sample.spec, priors)
     return evaluate(_log_priors, graph, sample.named_constants | dict(free))
 

@@ -24,8 +24,9 @@ from bayesgarch.engine.objective import Objective, density_function, expand_func
 from bayesgarch.engine.translate import UnknownOpError
 from bayesgarch.inference.bayes import pymc_model
 from bayesgarch.inference.bayes.chains import Chains, Settings
-from bayesgarch.inference.bayes.priors import add_priors
+from bayesgarch.inference.bayes.joint_prior import add_priors
 from bayesgarch.inference.bayes.runner import run_nuts
+from bayesgarch.inference.bayes.slope_prior import SlopePrior, slope_prior
 
 _DRAW = "coordinates"
 
@@ -38,6 +39,7 @@ class PriorGraph:
         self.constants = {name: pt.dscalar() for name in spec.names.constants}
         with pm.Model(model=None) as self.model:
             self.sampled = add_priors(spec, priors, self.constants)
+        self.slopes = slope_prior(spec, priors)
         self._unconstrain = self._from_unit_free()
         self._lock = threading.Lock()
 
@@ -78,6 +80,20 @@ class PriorGraph:
         outputs = self.at(free, [position + 0 for position in positions])
         return pytensor.function(inputs, outputs, mode=NUMPY_MODE, on_unused_input="ignore")
 
+    def _within_slope_priors(
+        self, unit_free: np.ndarray, sample: Sample, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Move a start that priors on slopes exclude to a draw from them."""
+        if self.slopes is None:
+            return unit_free
+        named = sample.named_constants | dict(zip(self.sampled, unit_free, strict=True))
+        free = evaluate(Specification.in_user_units, self.spec, named)
+        if np.isfinite(evaluate(SlopePrior.log_factor, self.slopes, free)):
+            return unit_free
+        with self._lock:
+            free |= {name: drawn[0] for name, drawn in self.slopes.draw(1, rng).items()}
+        return np.array(list(evaluate(Specification.unit_free, self.spec, free).values()))
+
     def starter(self, sample: Sample) -> Callable[[int], np.ndarray]:
         """Give the function with which nutpie draws a chain's start, among plausible values."""
         usual = np.array([c.initial for c in self.spec.coordinates])
@@ -86,6 +102,7 @@ class PriorGraph:
         def start(seed: int) -> np.ndarray:
             rng = np.random.default_rng(seed)
             unit_free = usual + rng.uniform(0, 0.6) * (rng.uniform(low, high) - usual)
+            unit_free = self._within_slope_priors(unit_free, sample, rng)
             with self._lock, np.errstate(all="ignore"):
                 position = np.array(self._unconstrain(*unit_free, *sample.constants), dtype=float)
             # A user's prior may exclude the usual value.

@@ -1,46 +1,21 @@
 """Draws from the prior, and replicated returns, for ArviZ's predictive checks."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
-import pymc as pm
 import xarray as xr
-from pymc.distributions.continuous import FlatRV, HalfFlatRV
-from pytensor.graph.replace import graph_replace
 
-from bayesgarch.components.numeric import NUMPY_MODE, as_float
-from bayesgarch.components.prior import Prior
-from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import CHOICE, INNOVATION
 from bayesgarch.core.errors import warn
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.validation import check_choice, resolve_seed
 from bayesgarch.inference.bayes.idata import by_draw_and_day, by_pymc_name, draws_dataset
-from bayesgarch.inference.bayes.nuts import prior_graph
+from bayesgarch.inference.bayes.joint_prior import draw_prior, improper_priors
 from bayesgarch.inference.bayes.posterior import Posterior
 from bayesgarch.inference.bayes.time_axis import time_coordinate
 from bayesgarch.inference.ensemble import Ensemble
 
 KINDS = ("one-step", "path")
-
-
-def flat_priors(sample: Sample, priors: Mapping[str, Prior]) -> list[str]:
-    """Name the coordinates whose priors are improper."""
-    sampled = prior_graph(sample.spec, priors).sampled
-    return [
-        n for n, one in sampled.items() if isinstance(one.variable.owner.op, FlatRV | HalfFlatRV)
-    ]
-
-
-def draw_prior(
-    sample: Sample, priors: Mapping[str, Prior], draws: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Give a (draw, coordinate) table from the prior, in the user's units."""
-    graph = prior_graph(sample.spec, priors)
-    known = {graph.constants[name]: as_float(v) for name, v in sample.named_constants.items()}
-    values = graph_replace([one.value for one in graph.sampled.values()], known, strict=False)
-    return np.column_stack(pm.draw(values, draws, random_seed=rng, mode=NUMPY_MODE))
 
 
 def _replicates(ensemble: Ensemble, kind: str, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -77,19 +52,20 @@ def with_predictive_groups(
     """Copy `idata`, and add replicates for each draw and for one chain's worth of prior draws."""
     check_choice("kind", kind, KINDS)
     sample, priors, chains = posterior.sample, posterior.priors, posterior.chains
+    spec, constants = sample.spec, sample.named_constants
     count, draws = chains.coordinates.shape[:2]
     check_cells((count + 1) * draws, len(sample))
     seed = resolve_seed(seed)
     rng, tree = np.random.default_rng(seed), idata.copy()
     tree["posterior_predictive"] = _group("posterior", posterior.ensemble, count, kind, rng)
     tree["posterior_predictive"].attrs["seed"] = str(seed)
-    if flat := flat_priors(sample, priors):
+    if flat := improper_priors(spec, priors, constants):
         warn(
             f"The priors for {flat} are flat and cannot be drawn from, so the prior and "
             "prior_predictive groups are left out. Give proper priors to get them."
         )
         return tree
-    prior = replace(chains, coordinates=draw_prior(sample, priors, draws, rng)[None])
+    prior = replace(chains, coordinates=draw_prior(spec, priors, constants, draws, rng)[None])
     tree["prior"] = draws_dataset(prior.variables(sample))
     ensemble = Ensemble.of(sample, prior.coefficients(sample), 0)
     tree["prior_predictive"] = _group("prior", ensemble, 1, "path", rng)

@@ -6,24 +6,27 @@ on the coordinate in the user's units. Either is cut to the range that the model
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pytensor.graph.basic import Constant
+from pytensor.graph import basic
 from pytensor.graph.traversal import graph_inputs
 
-from bayesgarch.components.base import Coordinate, Interval, Tensor, Values
+from bayesgarch.components.base import REAL_LINE, Coordinate, Interval, Tensor, Values
 from bayesgarch.components.numeric import NUMPY_MODE, as_float
 from bayesgarch.components.prior import Prior, prior_for
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError
 
+FLAT = ("Flat", "HalfFlat")
 _OWN_BOUNDS = ("Uniform", "TruncatedNormal", "Triangular")
 
 
@@ -118,17 +121,32 @@ def _own_support(prior: Prior) -> Interval:
     return (lower if lower > -1e299 else -math.inf), (upper if upper < 1e299 else math.inf)
 
 
-def check_priors(spec: Specification, priors: Mapping[str, Prior]) -> None:
-    """Refuse a prior for a name that is not a coordinate, or one that cannot be used."""
+def support_of(prior: Prior) -> Interval:
+    """Give the family's support, within any bounds that the prior adds."""
+    own, added = _own_support(prior), _untruncated(prior)[2]
+    return max(own[0], added[0]), min(own[1], added[1])
+
+
+def uncut(prior: Prior) -> Tensor:
+    """Give the family's distribution, without any bounds that the prior adds."""
+    family, parameters, _ = _untruncated(prior)
+    return family.dist(**parameters)
+
+
+def check_each_prior(spec: Specification, priors: Mapping[str, Prior]) -> None:
+    """Refuse a prior for a name that the model does not estimate, or one that cannot be used."""
+    slopes = [name for name in spec.names.parameters if name not in spec.names.coordinates]
     for name, prior in priors.items():
         matches = [c for c in spec.coordinates if name in (c.name, c.name.partition("[")[0])]
         if f"{name}_sum" in spec.names.coordinates:
             later = [c.name for c in matches]
             raise SpecificationError(f"Give priors for {name}_sum and for {later}, not for {name}.")
-        if not matches:
+        if any(name in (slope, slope.partition("[")[0]) for slope in slopes):
+            _check_prior(name, prior, REAL_LINE, by_pymc=False)
+        elif not matches:
             raise SpecificationError(
-                f"This model has no free coordinate {name!r}. It takes priors for "
-                f"{list(spec.names.coordinates)}; the other parameters follow from those."
+                f"This model has no free coordinate {name!r}, nor such a parameter. It takes "
+                f"priors for {[*spec.names.coordinates, *slopes]}."
             )
         for c in matches:
             lower, upper = c.unit_proof_support
@@ -137,7 +155,7 @@ def check_priors(spec: Specification, priors: Mapping[str, Prior]) -> None:
 
 
 @cache
-def _check_prior(name: str, prior: Prior, allowed: Interval) -> None:
+def _check_prior(name: str, prior: Prior, allowed: Interval, by_pymc: bool = True) -> None:
     """Refuse a prior that PyMC cannot build, or that has no mass where the model allows."""
     family, parameters, (low, high) = _untruncated(prior)
     try:
@@ -148,7 +166,7 @@ def _check_prior(name: str, prior: Prior, allowed: Interval) -> None:
                 0.0, lower + min(1, (upper - lower) / 2), upper - min(1, (upper - lower) / 2)
             )
             _number(pm.logp(family.dist(**parameters), as_float(inside)))
-            if (lower, upper) != own and prior.family not in ("Flat", "HalfFlat"):
+            if by_pymc and (lower, upper) != own and prior.family not in FLAT:
                 pm.logcdf(family.dist(**parameters), as_float(inside))
     except NotImplementedError:
         raise SpecificationError(
@@ -176,7 +194,11 @@ def _number(tensor: Tensor) -> float:
 def _folded(bound: Tensor) -> Any:
     """Give a bound as a number if it is one, so that a needless truncation can be left out."""
     bound = as_float(bound)
-    return _number(bound) if all(isinstance(x, Constant) for x in graph_inputs([bound])) else bound
+    return (
+        _number(bound)
+        if all(isinstance(x, basic.Constant) for x in graph_inputs([bound]))
+        else bound
+    )
 
 
 def _cut(prior: Prior, lower: Any, upper: Any) -> Law:
@@ -219,19 +241,43 @@ def law_of(
     return _cut(prior or coordinate.prior, *bounds)
 
 
+def _in_order(spec: Specification) -> list[Coordinate]:
+    """Units depend on unit-free coordinates alone, so those come first."""
+    return sorted(spec.coordinates, key=lambda c: c.units is not None)
+
+
+def draw_coordinates(
+    spec: Specification,
+    priors: Mapping[str, Prior],
+    names: Collection[str],
+    known: Mapping[str, Any],
+    count: int,
+    rng: np.random.Generator,
+) -> dict[str, np.ndarray]:
+    """Draw some coordinates from their own priors. `known` has constants, and draws of others."""
+    drawn: dict[str, np.ndarray] = {}
+    for coordinate in (c for c in _in_order(spec) if c.name in names):
+        values = {n: pytensor.shared(np.asarray(v, float)) for n, v in {**known, **drawn}.items()}
+        # Coordinates that are not drawn are named only so that expressions can be built.
+        values = {name: pt.dscalar() for name in spec.names.coordinates} | values
+        law = law_of(spec, coordinate, priors, values)
+        value = law.in_user_units(change_dist_size(law.dist, count))
+        drawn[coordinate.name] = pm.draw(value, random_seed=rng, mode=NUMPY_MODE)
+    return drawn
+
+
 def pymc_name(name: str) -> str:
     """PyMC refuses a slash, so a regressor such as KRW/USD gets the division sign."""
     return name.replace("/", "\N{DIVISION SLASH}")
 
 
-def add_priors(
+def add_coordinates(
     spec: Specification, priors: Mapping[str, Prior], constants: Values
 ) -> dict[str, Sampled]:
     """Add a random variable for each coordinate, on its prior's scale, to the current model."""
     sampled: dict[str, Sampled] = {}
     known = dict(constants)
-    # Units depend on unit-free coordinates alone, so those come first.
-    for coordinate in sorted(spec.coordinates, key=lambda c: c.units is not None):
+    for coordinate in _in_order(spec):
         law = law_of(spec, coordinate, priors, known)
         name = pymc_name(coordinate.name) + ("_standardised" if law.units else "")
         variable = pm.modelcontext(None).register_rv(

@@ -19,7 +19,8 @@ from bayesgarch.core.errors import SpecificationError
 from bayesgarch.engine import scan
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.engine.op import KernelOp
-from bayesgarch.inference.bayes.priors import Sampled, add_priors
+from bayesgarch.inference.bayes.joint_prior import add_priors
+from bayesgarch.inference.bayes.priors import Sampled
 from bayesgarch.inference.bayes.time_axis import plain_times
 from bayesgarch.inference.bayes.variables import add_variables
 

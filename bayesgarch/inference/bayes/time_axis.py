@@ -25,10 +25,16 @@ class _LabelledTimes(PandasIndex):
     # The user's labels, by plain time. An index that xarray joins from several has none.
     labels: pd.Series | None = None
 
-    def _replace(self, *args: Any, **kwargs: Any) -> "_LabelledTimes":
-        replaced = super()._replace(*args, **kwargs)
-        replaced.labels = self.labels
-        return replaced
+    def _with_labels(self, index: Any) -> Any:
+        if index is not None:
+            index.labels = self.labels
+        return index
+
+    def _copy(self, *args: Any, **kwargs: Any) -> Any:
+        return self._with_labels(super()._copy(*args, **kwargs))
+
+    def isel(self, indexers: Any) -> Any:
+        return self._with_labels(super().isel(indexers))
 
     def to_pandas_index(self) -> pd.Index:
         if self.labels is None:

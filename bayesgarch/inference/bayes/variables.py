@@ -5,7 +5,7 @@ units that it has in ``idata``, and its transform takes it to the scale on which
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import TopologicalSorter
 
 import pymc as pm
@@ -21,6 +21,7 @@ from bayesgarch.components.specification import Specification
 from bayesgarch.inference.bayes.chains import reported_values
 from bayesgarch.inference.bayes.labels import Group, grouped
 from bayesgarch.inference.bayes.priors import Law, law_of, pymc_name
+from bayesgarch.inference.bayes.slope_prior import SlopePrior, slope_prior
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,10 @@ class _Variable(Transform):
     constants: Values
     group: Group
     parents: list[str]
+    # Under priors on slopes, the input after the parents is one joint draw of their coordinates,
+    # and the last variable among those carries their factor in its density.
+    joint: SlopePrior | None = None
+    carries_factor: bool = False
 
     name = "unconstrained"
 
@@ -65,18 +70,29 @@ class _Variable(Transform):
     def dist(self, *parents_and_size: Tensor) -> Tensor:
         parents = parents_and_size[:-1]
         drawn = {name: law.in_user_units(law.dist) for name, law in self.laws(parents).items()}
+        if self.joint:
+            drawn |= self._from_row(self.joint, parents[-1])
         return self.joined(drawn, parents)
+
+    def _from_row(self, joint: SlopePrior, row: Tensor) -> dict[str, Tensor]:
+        return {n: row[i] for i, n in enumerate(joint.coordinates) if n in self.group.members}
 
     def support_point(self, rv: Tensor, size: Tensor, *parents: Tensor) -> Tensor:
         points = {
             name: law.in_user_units(support_point(law.dist) if law.inside is None else law.inside)
             for name, law in self.laws(parents).items()
         }
+        if self.joint:
+            points |= self._from_row(self.joint, as_float(self.joint.pool[0]))
         return self.joined(points, parents)
 
     def logp(self, value: Tensor, *parents: Tensor) -> Tensor:
         pairs = self._standardised(value, parents)
-        return sum(pm.logp(law.dist, x, warn_rvs=False) - law.log_factor for law, x in pairs)
+        own = sum(pm.logp(law.dist, x, warn_rvs=False) - law.log_factor for law, x in pairs)
+        if not (self.joint and self.carries_factor):
+            return own
+        known = self.known(parents) | self._entries(value, self.group.members)
+        return own + self.joint.log_factor(known)
 
     # A transform gets the inputs of PyMC's op: the size, the parents and then the generators.
 
@@ -122,7 +138,7 @@ def _parents(
 
 def _register(name: str, variable: _Variable, parents: tuple[Tensor, ...]) -> Tensor:
     dim, (law, *_) = variable.group.dim, variable.laws(parents).values()
-    if dim is None and law.units is None and law.inside is None:
+    if dim is None and law.units is None and law.inside is None and not variable.joint:
         return pm.modelcontext(None).register_rv(law.dist, name, default_transform=law.transform)
     return pm.CustomDist(
         name,
@@ -130,7 +146,8 @@ def _register(name: str, variable: _Variable, parents: tuple[Tensor, ...]) -> Te
         dist=variable.dist,
         logp=variable.logp,
         support_point=variable.support_point,
-        signature=",".join(["()"] * len(parents)) + ("->(n)" if dim else "->()"),
+        signature=",".join(["(k)" if one.ndim else "()" for one in parents])
+        + ("->(n)" if dim else "->()"),
         default_transform=variable,
         dims=dim,
     )
@@ -150,10 +167,21 @@ def add_variables(
     }
     after = {base: [base_of[name] for name in names] for base, names in parents.items()}
 
+    order = list(TopologicalSorter(after).static_order())
+    tied = []
+    if joint := slope_prior(spec, priors):
+        tied = [base for base in order if set(groups[base].members) & set(joint.coordinates)]
+        read = dict.fromkeys(parents[tied[-1]] + joint.coordinates)
+        parents[tied[-1]] = [name for name in read if base_of[name] != tied[-1]]
+        row = as_float(joint.pool)[pm.DiscreteUniform.dist(0, len(joint.pool) - 1)]
+
     named: dict[str, Tensor] = {}
-    for base in TopologicalSorter(after).static_order():
+    for base in order:
         variable = _Variable(spec, priors, constants, groups[base], parents[base])
         given = tuple(named[name] for name in parents[base])
+        if base in tied:
+            variable = replace(variable, joint=joint, carries_factor=base == tied[-1])
+            given = (*given, row)
         named |= _members(groups[base], _register(base, variable, given))
         for name, law in variable.laws(given).items():
             if law.units:

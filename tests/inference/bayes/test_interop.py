@@ -63,6 +63,9 @@ def test_labels_may_be_lags_pairs_or_names():
 
 
 OTHERS = {
+    "slopes": bg.Model(
+        bg.GJR(), priors={"alpha": bg.Prior("Beta", alpha=2, beta=20), "beta": bg.Prior("Flat")}
+    ),
     "own": bg.Model(OwnGARCH()),
     "held": bg.Model(bg.GJR(), bg.AR(2), fixed={"beta[1]": 0.8, "ar[1]": 0.1, "mu": 0}),
     "held-egarch": bg.Model(bg.EGARCH(arch=2), fixed={"alpha[1]": 0.1, "persistence": 0.95}),

@@ -156,7 +156,7 @@ def test_a_users_priors_are_in_the_users_units():
 @pytest.mark.parametrize(
     ("priors", "message"),
     [
-        ({"alpha": pz.Beta(2, 5)}, "arch_share"),
+        ({"gamma": pz.Beta(2, 5)}, "arch_share"),
         ({"nu": pz.Gamma(2, 0.1)}, "no free coordinate 'nu'"),
         ({"mu": 0.1}, "PreliZ"),
         ({"mu": pz.Normal()}, "parameters set"),
