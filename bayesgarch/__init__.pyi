@@ -32,9 +32,12 @@ from .components.variance import HARCH as HARCH
 from .components.variance import IGARCH as IGARCH
 from .components.variance import NAGARCH as NAGARCH
 from .components.variance import TGARCH as TGARCH
+from .components.variance import BetaTEGARCH as BetaTEGARCH
 from .components.variance import ComponentGARCH as ComponentGARCH
+from .components.variance import MarkovSwitching as MarkovSwitching
 from .components.variance import PowerGARCH as PowerGARCH
 from .components.variance import PowerTGARCH as PowerTGARCH
+from .components.variance import RealisedGARCH as RealisedGARCH
 from .core.errors import DataError as DataError
 from .core.errors import FitWarning as FitWarning
 from .core.errors import SpecificationError as SpecificationError
@@ -64,6 +67,7 @@ from .forecast.comparison import compare_intervals as compare_intervals
 from .forecast.comparison import plot_densities as plot_densities
 from .forecast.comparison import plot_intervals as plot_intervals
 from .forecast.forecast import Forecast as Forecast
+from .io.reading import range_variance as range_variance
 from .io.reading import read_returns as read_returns
 from .io.reading import to_returns as to_returns
 from .io.saving import load as load

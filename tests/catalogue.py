@@ -26,6 +26,7 @@ MODELS = {
     "egarch": bg.Model(bg.EGARCH(arch=2, regressors=["oil"]), bg.InMean(), bg.StudentT(), 1.3),
     "nagarch": bg.Model(bg.NAGARCH(), bg.InMean(bg.AR(1), of="variance"), start="sample"),
     "component": bg.Model(bg.ComponentGARCH(regressors=["news"]), bg.Zero(), start="eviews"),
+    "score-driven": bg.Model(bg.BetaTEGARCH(), innovations=bg.SkewT()),
     "flexible": bg.Model(innovations=bg.Flexible()),
     "nig": bg.Model(bg.GJR(), bg.Zero(), bg.NIG()),
     "johnson": bg.Model(mean=bg.Zero(), innovations=bg.JohnsonSU()),
@@ -33,6 +34,12 @@ MODELS = {
     "figarch": bg.Model(bg.FIGARCH(truncation=70), bg.InMean(), start=0.9),
     "fiaparch": bg.Model(bg.FIAPARCH(truncation=45), bg.AR(1), bg.StudentT(), "sample"),
     "harch": bg.Model(bg.HARCH(regressors=["news"])),
+}
+# These have a mixture or a second series, and their checks are in test_more_models.py.
+MORE_MODELS = {
+    "realised": bg.Model(bg.RealisedGARCH(arch=2), bg.InMean(), bg.StudentT()),
+    "two-regimes": bg.Model(bg.MarkovSwitching(bg.GJR()), bg.AR(1), bg.StudentT(), "sample"),
+    "three-regimes": bg.Model(bg.MarkovSwitching(bg.EGARCH(), 3), bg.Zero(), start=1.2),
 }
 
 

@@ -136,6 +136,13 @@ def news(variance, params, logpdf):
             return alpha[i] * (abs(shock) / h**0.5 - centre) + gamma[i] * shock / h**0.5
 
         return math.log, math.exp, exponential, lambda i, h: 0.0
+    if isinstance(variance, bg.BetaTEGARCH):
+
+        def scored(i, shock, h):
+            u = score_of_log_scale(shock / h**0.5, params["nu"], params.get("skew", 0.0))
+            return alpha[i] * u + gamma[i] * np.sign(-shock) * (u + 1)
+
+        return math.log, math.exp, scored, lambda i, h: 0.0
     if isinstance(variance, bg.NAGARCH):
         theta = params["theta"]
         return (
@@ -239,3 +246,52 @@ def filtered(model, params, returns, regressors=None):
         mean = conditional_mean(model.mean, params, t, returns, shocks, h[t], regressors)
         shocks[t] = returns[t] - mean
     return h, logpdf(shocks / np.sqrt(h)) - np.log(h) / 2
+
+
+def score_of_log_scale(e, nu, skew=0.0):
+    """Give u of Harvey and Sucarrat (2014), whose skewed t is not standardised."""
+    xi = math.sqrt((1 + skew) / (1 - skew))
+    mean = (xi - 1 / xi) * math.sqrt(nu / math.pi) / special.poch((nu - 1) / 2, 0.5)
+    x = e * math.sqrt(nu / (nu - 2) * (xi**2 - 1 + xi**-2) - mean**2)
+    raw = x + mean
+    return (nu + 1) * raw * x / (nu * xi ** (2 * np.sign(raw)) + raw**2) - 1
+
+
+def realised(model, params, returns, measure):
+    """Give each day's variance, and the log densities of its return and of its log measure."""
+    p, returns, logs = dict(params), np.asarray(returns), np.log(np.asarray(measure))
+    before = math.log(presample_variance(model, p, returns, None)[0])
+    level, shocks = np.zeros(len(returns)), np.zeros(len(returns))
+    for t in range(len(returns)):
+        level[t] = p["omega"] + p["beta[1]"] * (level[t - 1] if t else before)
+        for i, gamma in lagged(p, "gamma").items():
+            level[t] += gamma * (logs[t - i] if t >= i else p["xi"] + p["phi"] * before)
+        if t == 0 and not isinstance(model.start, str):
+            level[0] = before
+        mean = conditional_mean(model.mean, p, t, returns, shocks, math.exp(level[t]), None)
+        shocks[t] = returns[t] - mean
+    z = shocks * np.exp(-level / 2)
+    u = logs - p["xi"] - p["phi"] * level - p["tau1"] * z - p["tau2"] * (z**2 - 1)
+    of_returns = log_density(model.innovations, p)(z) - level / 2
+    return np.exp(level), of_returns, stats.norm.logpdf(u, scale=p["sigma_u"])
+
+
+def switching(model, params, returns):
+    """Give each day's variance, log density and regimes' densities; the moves; the first shares."""
+    size, each, variances = model.variance.regimes, [], []
+    single = bg.Model(model.variance.variance, model.mean, model.innovations, model.start)
+    moves = np.array(
+        [[params.get(f"p[{i + 1},{j + 1}]", np.nan) for j in range(size)] for i in range(size)]
+    )
+    moves[np.isnan(moves)] = 1 - np.nansum(moves, axis=1)
+    for k in range(1, size + 1):
+        own = {name.replace(f"_{k}", ""): value for name, value in params.items()}
+        variance, density = filtered(single, own, returns)
+        variances.append(variance)
+        each.append(np.exp(density))
+    each, first = np.transpose(each), np.linalg.matrix_power(moves, 10**5)[0]
+    predicted = [first]
+    for today in each[:-1]:
+        predicted.append(predicted[-1] * today / (predicted[-1] @ today) @ moves)
+    variance = np.sum(predicted * np.transpose(variances), axis=1)
+    return variance, np.log(np.sum(predicted * each, axis=1)), each, moves, first

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import bayesgarch as bg
 from bayesgarch.components.base import Component
 from scripts import build_reference
-from tests.catalogue import MODELS
+from tests.catalogue import MODELS, MORE_MODELS
 
 
 def has_own_docstring(value):
@@ -52,7 +52,8 @@ def test_the_catalogue_holds_every_family_law_and_mean():
     # These are there to be subclassed.
     bases = {bg.VarianceEquation, *filter(inspect.isabstract, exported)}
     parts = {kind for kind in exported if issubclass(kind, Component)} - bases
-    used = {type(part) for m in MODELS.values() for part in (m.variance, m.mean, m.innovations)}
+    models = (MODELS | MORE_MODELS).values()
+    used = {type(part) for m in models for part in (m.variance, m.mean, m.innovations)}
     assert {bg.GARCH, bg.Zero, bg.Normal} <= parts
     assert parts - used == set()
 

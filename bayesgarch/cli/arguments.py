@@ -68,6 +68,9 @@ READER_OPTIONS = {
     "encoding": _option("NAME", "the text encoding"),
     "sheet": _option("NAME", "the sheet of a workbook"),
 }
+_REALISED = {
+    "realised": _option("NAME", "the column of realised variance, for RealisedGARCH", _column)
+}
 _MODEL_OPTIONS = {
     "model": _option("NAME|FILE", "a ready model such as garch, egarch or di_tgarch, or TOML"),
     "variance": _option("FAMILY", "GARCH, TGARCH, GJR, PowerTGARCH, EGARCH, APARCH, ..."),
@@ -77,6 +80,7 @@ _MODEL_OPTIONS = {
     "persistence": _option(None, "the regime", choices=["stationary", "integrated", "free"]),
     "truncation": _option("N", "the lags of FIGARCH or FIAPARCH (default: 1000)", int),
     "variance_lags": _option("LAGS", "HARCH's averages (default: 1,5,22)", _lags),
+    "regimes": _option("N", "switch between 2 or 3 regimes of that variance", int),
     "mean": _option("FAMILY", "Zero, Constant, AR, ARMA, TAR, EAR or InMean"),
     "lags": _option("LAGS", "those of an autoregressive mean", _lags),
     "innovations": _option(
@@ -159,7 +163,8 @@ def _parser() -> _Parser:
     forecast = command("forecast", "forecast from a saved fit", _AHEAD | own)
     forecast.add_argument("saved", metavar="SAVED", help="a file from --save or fit.save")
     for reader in (analyze, compare, forecast):
-        _add(reader.add_argument_group("reading FILE", "Most files need none."), READER_OPTIONS)
+        group = reader.add_argument_group("reading FILE", "Most files need none.")
+        _add(group, READER_OPTIONS | _REALISED)
 
     own = {
         "seed": _option("N", "default: 1", int, default=1),
@@ -178,7 +183,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     """Read the command line, and refuse at once whatever would fail or be ignored later."""
     options = _parser().parse_args(arguments)
     command = options.command
-    idle = given(options, [*READER_OPTIONS, "save"])
+    idle = given(options, [*READER_OPTIONS, *_REALISED, "save"])
     if command == "forecast" and options.update is None and idle:
         flag = next(iter(idle)).replace("_", "-")
         raise UsageError(f"--{flag} does nothing without --update FILE. Leave it out.")

@@ -33,6 +33,7 @@ def analyze(options: Namespace) -> str:
     analysis = bg.analyze(
         returns.rename(returns.name or Path(options.file).stem),
         inputs.chosen_model(options),
+        realised=inputs.realised(options.file, options, returns),
         horizon=options.horizon,
         level=options.level,
         test_size=options.backtest,
@@ -112,7 +113,12 @@ def compare(options: Namespace) -> str:
     inputs.note(options, f"Fitting {len(models)} models by QML...")
     jobs = 1 if options.jobs is None else options.jobs
     selection = bg.select(
-        returns, models, options.criterion, n_jobs=jobs, progress=not options.quiet
+        returns,
+        models,
+        options.criterion,
+        realised=inputs.realised(options.file, options, returns),
+        n_jobs=jobs,
+        progress=not options.quiet,
     )
     _write_table(selection.table, options)
     if options.save is not None:
@@ -143,9 +149,14 @@ def forecast(options: Namespace) -> str:
     warn(*fit.warnings)
     known, series = fit.nobs, None if fit.returns.name is None else str(fit.returns.name)
     if options.update is not None:
-        later = inputs.later_returns(fit.returns, inputs.read(options.update, options))
+        new = inputs.read(options.update, options)
+        later, measure = (
+            inputs.later_returns(fit.returns, new),
+            inputs.realised(options.update, options, new),
+        )
         inputs.note(options, f"The file has {len(later):,} return(s) after the fit's last.")
-        fit = fit.update(later) if len(later) else fit
+        more = {} if measure is None else {"realised": measure.to_numpy()[len(new) - len(later) :]}
+        fit = fit.update(later, **more) if len(later) else fit
     method = given(options, ["method"])
     if method.get("method") in ("refit-bootstrap", "block-bootstrap") and isinstance(
         fit, bg.QMLFit

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesgarch.cli.arguments import READER_OPTIONS, given
 from bayesgarch.cli.messages import say, with_flags
 from bayesgarch.core.errors import DataError, SpecificationError, warn
+from bayesgarch.core.measures import as_measure
 from bayesgarch.core.series import is_dated, label
 from bayesgarch.io.reading import read_returns
 
@@ -41,6 +42,19 @@ def read(path: str, options: Namespace) -> pd.Series:
     return returns
 
 
+def realised(path: str, options: Namespace, returns: pd.Series) -> pd.Series | None:
+    """Read the column that --realised names, with a value for each of the file's `returns`."""
+    if options.realised is None:
+        return None
+    shared = given(options, set(READER_OPTIONS) - {"column", "kind", "percent"})
+    # Like returns, its values are taken as they stand.
+    values = read_returns(path, quiet=True, column=options.realised, kind="returns", **shared)
+    if is_dated(returns.index):
+        return as_measure(values, returns)
+    # The first row of prices has no return.
+    return as_measure(values.to_numpy()[int(len(values) == len(returns) + 1) :], returns)
+
+
 def named(source: str) -> "Model":
     """Give a ready model, or that of a TOML file."""
     from bayesgarch.parametric.model import Model
@@ -66,12 +80,21 @@ def chosen_model(options: Namespace) -> "Model":
     from bayesgarch.report.analysis import default_model
 
     table = to_table(default_model() if options.model is None else named(options.model))
-    for part, names in _PART_OPTIONS.items():
+    for part in _PART_OPTIONS:
         if (family := getattr(options, part)) is not None:
             table[part] = {"family": family}
-        table[part] |= given(options, names)
+    switching = table["variance"]["family"].lower() == "markovswitching"
+    if options.regimes is not None and not switching:
+        table["variance"] = {"family": "MarkovSwitching", "variance": table["variance"]}
+    table["variance"] |= given(options, ["regimes"])
+    parts = {part: table[part] for part in _PART_OPTIONS}
+    if switching or options.regimes is not None:
+        # The variance's flags are for the equation in each regime.
+        parts["variance"] = table["variance"].setdefault("variance", {"family": "GARCH"})
+    for part, names in _PART_OPTIONS.items():
+        parts[part] |= given(options, names)
     if options.variance_lags is not None:
-        table["variance"]["lags"] = options.variance_lags
+        parts["variance"]["lags"] = options.variance_lags
     if options.variance_start is not None:
         table["start"] = options.variance_start
     if options.fixed:

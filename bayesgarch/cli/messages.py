@@ -6,7 +6,7 @@ import sys
 from bayesgarch.cli.arguments import READER_OPTIONS
 from bayesgarch.core.text import readable
 
-_KEYWORDS = "|".join([*READER_OPTIONS, "seed", "method", "persistence", "delta", "nu"])
+_KEYWORDS = "|".join([*READER_OPTIONS, "seed", "method", "persistence", "delta", "nu", "realised"])
 _PHRASES = {
     "percent=False": "--no-percent",
     "target_accept": "--target-accept",

@@ -99,6 +99,8 @@ class Column(NamedTuple):
     role: Literal["observed", "exogenous", "derived"]
     # The power of the returns' unit that an observed column carries.
     units: float = 0
+    # Checks the user's values against the checked returns, where more is needed than alignment.
+    check: Callable[[Any, Any], Any] | None = None
 
 
 class Component(ABC):  # noqa: B024  (its three kinds have the abstract methods)

@@ -57,6 +57,12 @@ class PredictiveLaw:
         each = self.innovations.logpdf(self._standardised(x)) - np.log(self.scales)
         return special.logsumexp(each, self.axes, self.weights)
 
+    def weights_given(self, x: ArrayLike) -> np.ndarray:
+        """Give each component's probability once the return `x` is known."""
+        with np.errstate(divide="ignore"):
+            odds = np.log(self.weights / self.scales)
+        return special.softmax(odds + self.innovations.logpdf(self._standardised(x)), axis=0)
+
     def cdf(self, x: ArrayLike) -> np.ndarray:
         """Give the probability of a return up to `x`."""
         return np.sum(self.weights * self.innovations.cdf(self._standardised(x)), self.axes)

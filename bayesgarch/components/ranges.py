@@ -43,8 +43,9 @@ def check_coefficients(spec: Specification, p: Arrays) -> float:
     """Refuse one set of coefficients that breaks a constraint, and give its persistence."""
     for name, slack in evaluate(Specification.slacks, spec, p).items():
         if not slack > -1e-15:
+            fault = "explode" if name.startswith("persistence") else "turn negative"
             raise SpecificationError(
-                f"{name} is out of range: the variance could turn negative. See the constraints in "
+                f"{name} is out of range: the variance could {fault}. See the constraints in "
                 f"help(bayesgarch.{spec.variance.name})."
             )
     persistence = float(evaluate(Specification.persistence, spec, p))

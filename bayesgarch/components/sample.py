@@ -1,14 +1,16 @@
 """A checked series, laid out for one specification."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayesgarch.components.base import Column
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import DataError, SpecificationError
+from bayesgarch.core.regressors import as_companion
 from bayesgarch.core.series import as_regressors, as_returns, continuation, label
 
 # Squares, and powers up to the eighth, of returns in this range neither overflow nor underflow.
@@ -66,14 +68,48 @@ class Data:
 
 def with_columns(spec: Specification, returns: pd.Series, regressors: Any, observed: Any) -> Data:
     """Check the user's other series, and match them to checked returns."""
-    names = [column.name for column in spec.variance.observed]
-    if set(observed or ()) != set(names):
-        raise SpecificationError(
-            f"Besides the returns, {spec.variance.name} observes {names or 'nothing'}, but was "
-            f"given {list(observed or ()) or 'nothing'}. Pass exactly those series."
-        )
-    further = as_regressors(observed, names, returns) if names else None
+    further = as_observed(spec.variance.observed, observed, returns, spec.variance.name)
     return Data(returns, as_regressors(regressors, spec.regressors, returns), further)
+
+
+def as_observed(
+    columns: Iterable[Column], given: Any, returns: pd.Series, reader: str
+) -> pd.DataFrame | None:
+    """Check the further series that `reader` observes. `given` has each by name, or None."""
+    needed = {column.name: column.check for column in columns}
+    given = {name: values for name, values in (given or {}).items() if values is not None}
+    if missing := [name for name in needed if name not in given]:
+        raise SpecificationError(
+            f"Besides the returns, {reader} observes {missing}. Pass {missing[0]}= a series with "
+            "a value for each return."
+        )
+    if unused := [name for name in given if name not in needed]:
+        raise SpecificationError(
+            f"{unused[0]}= was given, but {reader} does not use it. Leave it out, or use a family "
+            "that does, such as RealisedGARCH."
+        )
+    checked = {
+        name: check(given[name], returns) if check else as_companion(given[name], name, returns)
+        for name, check in needed.items()
+    }
+    return pd.DataFrame(checked) if checked else None
+
+
+def observed_for(series: Any, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick one of many series' further observations, from tables with a column for each series."""
+    picked = {}
+    for name, table in given.items():
+        if table is None:
+            continue
+        if not isinstance(table, pd.DataFrame | Mapping):
+            raise SpecificationError(
+                f"For many series, {name}= must be a DataFrame or dict with their names."
+            )
+        columns = {str(key): values for key, values in table.items()}
+        if str(series) not in columns:
+            raise DataError(f"{name}= has no column for {series!r}. Add one.")
+        picked[name] = columns[str(series)]
+    return picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +172,13 @@ class Sample:
     def named_constants(self) -> dict[str, float]:
         """The constants by name."""
         return dict(zip(self.spec.names.constants, self.constants.tolist(), strict=True))
+
+    def observed_doubts(self, new: int = 0) -> list[str]:
+        """Say what is doubtful about the further observed series, or their last `new` days."""
+        observed = self.data.observed
+        return (
+            [] if observed is None else self.spec.variance.data_doubts(self.returns, observed, new)
+        )
 
     def standardised(self) -> "Sample":
         """Give the same data with unit scale, on which unit-free coordinates mean the same.

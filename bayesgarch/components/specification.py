@@ -208,7 +208,8 @@ class Specification:
 
     def slacks(self, p: Values) -> dict[str, Tensor]:
         """Give each constrained parameter's distance from its bound."""
-        return self.variance.slacks(self._of_variance({n: p[n] for n in self.names.coefficients}))
+        own = self._of_variance({name: p[name] for name in self.names.coefficients})
+        return self.variance.slacks(own) | self.variance.slacks_under(p, self.innovations)
 
     def persistence(self, p: Values) -> Tensor:
         """Give φ."""
@@ -250,8 +251,8 @@ class Specification:
         terms = dict(averages or {})
         variance, law = terms.pop("square", p["start_variance"]), self.innovations
         if self.start == "unconditional":
-            variance = self.variance.long_run_start(p, law)
-        if isinstance(self.start, str):
+            state = self.variance.long_run_state(p, law)
+        elif isinstance(self.start, str):
             state = self.variance.initial_state(p, law, variance, terms)
         else:
             state = self.variance.state_at(p, law, variance)

@@ -34,6 +34,20 @@ def as_regressors(regressors: Any, names: Sequence[str], returns: pd.Series) -> 
     return pd.DataFrame(columns) if names else None
 
 
+def as_companion(values: Any, what: str, returns: pd.Series) -> pd.Series:
+    """Return another observed series, with a row for each of the checked returns."""
+    column = as_column([values] if np.isscalar(values) else values, what)
+    if is_dated(column.index) and is_dated(returns.index):
+        absent = ~returns.index.isin(column.index)
+        if absent.any() and column.index.dtype == returns.index.dtype:
+            raise DataError(
+                f"The {what} are misaligned with the returns: they lack {absent.sum():,} of those "
+                f"{len(absent):,} dates, first {label(returns.index[absent.argmax()])}. Keep the "
+                "days that both have, as returns.align(other, join='inner') does."
+            )
+    return _aligned(column, what, returns, isinstance(values, pd.Series))
+
+
 def as_future_regressors(
     regressors: Any, names: Sequence[str], days: int, origin: Any = None
 ) -> pd.DataFrame | None:

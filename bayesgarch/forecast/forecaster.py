@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesgarch.components.base import Column
 from bayesgarch.components.sample import Data
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.forecast.forecast import Forecast
@@ -93,7 +94,7 @@ class Estimator(ABC):
         return ()
 
     @property
-    def observed(self) -> tuple[str, ...]:
+    def observed(self) -> tuple[Column, ...]:
         """The series that it observes besides the returns, which it never sees ahead."""
         return ()
 

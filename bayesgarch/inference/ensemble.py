@@ -175,10 +175,7 @@ class Ensemble:
         each = (values - law.locations) / law.scales
         innovations = each[0]
         if len(each) > 1:
-            from scipy.special import softmax
-
-            odds = np.log(law.weights / law.scales) + law.innovations.logpdf(each)
-            reached = softmax(odds, axis=0).cumsum(axis=0)[:-1]
+            reached = law.weights_given(values).cumsum(axis=0)[:-1]
             chosen = np.sum(reached < np.arange(1, len(values) + 1) * GOLDEN % 1, axis=0)
             innovations = np.take_along_axis(each, chosen[None], axis=0)[0]
         further = {c.name: outputs[f"{c.name} noise"] for c in self.spec.variance.observed}

@@ -11,7 +11,7 @@ from bayesgarch.components.ranges import check_coefficients, check_moments, chec
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError
-from bayesgarch.core.series import doubts_about
+from bayesgarch.core.series import doubts_about, doubts_about_new
 from bayesgarch.core.validation import check_between
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.qml.estimate import Estimate
@@ -19,7 +19,13 @@ from bayesgarch.inference.qml.estimate import Estimate
 
 def sample_doubts(sample: Sample, *, estimating: bool = True) -> tuple[str, ...]:
     """Say what makes any fit of this model to these data doubtful."""
-    return (*doubts_about(sample.returns, estimating=estimating), *kernel_for(sample.spec).notices)
+    of_returns = doubts_about(sample.returns, estimating=estimating)
+    return (*of_returns, *sample.observed_doubts(), *kernel_for(sample.spec).notices)
+
+
+def later_doubts(sample: Sample, new: int) -> tuple[str, ...]:
+    """Say what is doubtful about the last `new` days, given those before."""
+    return (*doubts_about_new(sample.returns, new), *sample.observed_doubts(new))
 
 
 def are_coordinates(spec: Specification, given: Collection[str]) -> bool:

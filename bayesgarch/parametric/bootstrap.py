@@ -131,9 +131,13 @@ class ParameterBootstrap(Displayed, ParameterDraws):
 
         save(self, path)
 
-    def update(self, new_returns: Any, *, regressors: Any = None) -> "ParameterBootstrap":
+    def update(
+        self, new_returns: Any, *, regressors: Any = None, realised: Any = None
+    ) -> "ParameterBootstrap":
         """Filter later returns with every replicate, without refitting; see `QMLFit.update`."""
-        return self._continued(self.dataset.extended(new_returns, regressors))
+        return self._continued(
+            self.dataset.extended(new_returns, regressors, {"realised": realised})
+        )
 
     def _continued(self, sample: Sample) -> "ParameterBootstrap":
         fit = self.fit._continued(sample)

@@ -20,6 +20,7 @@ from bayesgarch.core.validation import periods_a_year
 from bayesgarch.forecast import dynamics
 from bayesgarch.forecast.expected import unconditional_variance
 from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.parametric.regimes import Regimes
 from bayesgarch.stats.check import Check
 
 if TYPE_CHECKING:
@@ -205,7 +206,7 @@ class Fit(Displayed, ABC):
         return plot_residuals(self.std_residuals.dropna(), *self._reference_law(), ax)
 
 
-class ParametricFit(Fit):
+class ParametricFit(Fit, Regimes):
     """A fit of a `Model`."""
 
     # What its intervals are called.

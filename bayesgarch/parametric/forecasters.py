@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesgarch.components.base import Column
 from bayesgarch.components.sample import Data, Sample
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.forecaster import QUIET, REFITTING_METHODS, Estimator, Forecaster, Method
@@ -35,8 +36,8 @@ class ModelEstimator(Estimator):
         return self.model.specification.regressors
 
     @property
-    def observed(self) -> tuple[str, ...]:
-        return tuple(column.name for column in self.model.specification.variance.observed)
+    def observed(self) -> tuple[Column, ...]:
+        return self.model.specification.variance.observed
 
     def estimate(self, data: Data, seed: int) -> Forecaster:
         method, columns = self.method, data.keywords()

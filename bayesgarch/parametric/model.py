@@ -148,7 +148,7 @@ class Model:
     def _repr_html_(self) -> str:
         return self.prior_table()._repr_html_()
 
-    def fit(self, returns: Any, *, regressors: Any = None) -> QMLFit:
+    def fit(self, returns: Any, *, regressors: Any = None, realised: Any = None) -> QMLFit:
         """Estimate by quasi-maximum likelihood, from several starting points.
 
         Parameters
@@ -157,6 +157,8 @@ class Model:
             In any units; the answers are in the same ones.
         regressors : DataFrame or dict, optional
             The columns that the mean and the variance name.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
 
         Raises
         ------
@@ -168,11 +170,13 @@ class Model:
         FitWarning
             If the result is doubtful. The reasons stay in its ``warnings``.
         """
-        fit = fit_qml(self, Sample.check(self._spec, returns, regressors))
+        fit = fit_qml(self, self._checked(returns, regressors, realised))
         warn(*fit.warnings)
         return fit
 
-    def fix(self, params: Any, returns: Any, *, regressors: Any = None) -> QMLFit:
+    def fix(
+        self, params: Any, returns: Any, *, regressors: Any = None, realised: Any = None
+    ) -> QMLFit:
         """Filter returns at given parameters.
 
         Parameters
@@ -182,8 +186,10 @@ class Model:
             integrated constraint by themselves.
         returns, regressors
             As for `fit`.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         """
-        sample = Sample.check(self._spec, returns, regressors)
+        sample = self._checked(returns, regressors, realised)
         doubts = sample_doubts(sample, estimating=False)
         fit = QMLFit(self, sample, given_estimate(self._spec, params, sample), doubts)._checked()
         ratio = np.sqrt(np.median(fit._moments[1]) / np.mean(sample.values**2))
@@ -239,6 +245,7 @@ class Model:
         returns: Any,
         *,
         regressors: Any = None,
+        realised: Any = None,
         method: str = Settings.method,
         draws: int = Settings.draws,
         tune: int = Settings.tune,
@@ -255,6 +262,8 @@ class Model:
         ----------
         returns, regressors
             As for `fit`.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         method : {"nuts", "smc"}
             The No-U-Turn sampler, or tempered sequential Monte Carlo. SMC is faster, copes with
             several modes and gives the evidence, but needs proper priors.
@@ -283,12 +292,14 @@ class Model:
         settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine, method)
         cores = None if n_jobs in (None, -1) else check_count("n_jobs", n_jobs)
         fit = fit_posterior(
-            self, Sample.check(self._spec, returns, regressors), settings, cores, progress
+            self, self._checked(returns, regressors, realised), settings, cores, progress
         )
         warn(*fit.warnings)
         return fit
 
-    def to_pymc(self, returns: Any, *, regressors: Any = None, engine: str = "scan") -> "pm.Model":
+    def to_pymc(
+        self, returns: Any, *, regressors: Any = None, realised: Any = None, engine: str = "scan"
+    ) -> "pm.Model":
         """Build the PyMC model, whose observed variable is ``"returns"``.
 
         Its variables are those of `PosteriorFit.idata`, so PyMC's functions take the two together.
@@ -297,15 +308,19 @@ class Model:
         ----------
         returns, regressors
             As for `fit`.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         engine : {"scan", "kernel"}
             Scan runs on any PyTensor backend; on JAX, pass the model through PyMC's
             ``freeze_dims_and_data`` first. The kernel is faster, and does not run on JAX.
         """
         from bayesgarch.inference.bayes.pymc_model import build
 
-        return build(self._pymc_sample(returns, regressors, engine), self.priors, engine)
+        return build(self._pymc_sample(returns, regressors, realised, engine), self.priors, engine)
 
-    def from_idata(self, idata: Any, returns: Any, *, regressors: Any = None) -> PosteriorFit:
+    def from_idata(
+        self, idata: Any, returns: Any, *, regressors: Any = None, realised: Any = None
+    ) -> PosteriorFit:
         """Turn your own draws from `to_pymc` into a posterior that forecasts.
 
         If `PosteriorFit.update` has to sample again, it uses this model's priors and sampler.
@@ -318,6 +333,8 @@ class Model:
             The returns that were sampled on.
         regressors : DataFrame or dict, optional
             The columns that the mean and the variance name.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
 
         Raises
         ------
@@ -332,7 +349,7 @@ class Model:
         """
         from bayesgarch.inference.bayes.imported import chains_from
 
-        sample = Sample.check(self._spec, returns, regressors)
+        sample = self._checked(returns, regressors, realised)
         chains, doubts = chains_from(idata, sample)
         fit = PosteriorFit(
             self, Posterior(sample, self.priors, chains, (*sample_doubts(sample), *doubts))
@@ -347,6 +364,7 @@ class Model:
         returns: Any,
         *,
         regressors: Any = None,
+        realised: Any = None,
         engine: str = "scan",
         dims: str | None = None,
     ) -> Any:
@@ -364,6 +382,8 @@ class Model:
             The data, a ``pm.Data``, or a series of your model such as the residuals ``y - X @ b``.
         regressors : DataFrame or dict, optional
             The columns that the mean and the variance name.
+        realised : Series or array, optional
+            For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         engine : {"scan", "kernel"}
             The kernel is faster, but takes neither a daily ``mu`` nor a random series.
         dims : str, optional
@@ -379,13 +399,16 @@ class Model:
 
         if self.priors:
             raise SpecificationError("observe uses your variables, not priors=. Leave those out.")
-        sample = self._pymc_sample(numbers_for(returns), regressors, engine)
+        sample = self._pymc_sample(numbers_for(returns), regressors, realised, engine)
         return observe_given(sample, name, params, returns, engine, dims)
 
-    def _pymc_sample(self, returns: Any, regressors: Any, engine: str) -> Sample:
+    def _checked(self, returns: Any, regressors: Any, realised: Any) -> Sample:
+        return Sample.check(self._spec, returns, regressors, {"realised": realised})
+
+    def _pymc_sample(self, returns: Any, regressors: Any, realised: Any, engine: str) -> Sample:
         check_choice("engine", engine, ENGINES)
-        sample = Sample.check(self._spec, returns, regressors)
-        warn(*doubts_about(sample.returns, estimating=False))
+        sample = self._checked(returns, regressors, realised)
+        warn(*doubts_about(sample.returns, estimating=False), *sample.observed_doubts())
         if engine == "kernel":
             warn(*kernel_for(self._spec).notices)
         return sample

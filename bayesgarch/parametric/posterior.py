@@ -11,7 +11,6 @@ from bayesgarch.components.ranges import signed_parameters
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError, warn
-from bayesgarch.core.series import doubts_about_new
 from bayesgarch.core.validation import check_choice, check_count, resolve_seed, tails
 from bayesgarch.forecast.dynamics import Uncertain
 from bayesgarch.forecast.expected import expected_variance
@@ -25,6 +24,7 @@ from bayesgarch.forecast.uncertainty import past_losses, variance_split
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.bayes.posterior import Posterior
 from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.inference.given import later_doubts
 from bayesgarch.parametric.draws import ParameterDraws
 from bayesgarch.parametric.fit import ParametricFit, TableColumn
 from bayesgarch.parametric.risk import tail_doubts
@@ -273,7 +273,9 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         shares = {"stationary": phi < 1, "nonstationary": phi >= 1, "strictly_stationary": strict}
         return pd.Series({name: held.mean() for name, held in shares.items()}, name="probability")
 
-    def update(self, new_returns: Any, *, regressors: Any = None) -> "PosteriorFit":
+    def update(
+        self, new_returns: Any, *, regressors: Any = None, realised: Any = None
+    ) -> "PosteriorFit":
         """Give the posterior that has seen later returns too.
 
         The draws get Pareto-smoothed importance weights for all the returns since the sampler
@@ -286,12 +288,16 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         ----------
         new_returns, regressors
             As for `QMLFit.update`.
+        realised : Series, array or float, optional
+            For `RealisedGARCH`: the realised variance of each new day.
         """
-        return self._continued(self.dataset.extended(new_returns, regressors))
+        return self._continued(
+            self.dataset.extended(new_returns, regressors, {"realised": realised})
+        )
 
     def _continued(self, sample: Sample) -> "PosteriorFit":
         sampled = self._sampled.updated(sample)
-        if doubts := doubts_about_new(sample.returns, len(sample) - self.nobs):
+        if doubts := later_doubts(sample, len(sample) - self.nobs):
             sampled = replace(sampled, doubts=(*sampled.doubts, *doubts))
         updated = PosteriorFit(self.model, sampled)
         warn(*(reason for reason in updated.warnings if reason not in self.warnings))

@@ -14,7 +14,7 @@ from scipy import special
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
-from bayesgarch.core.series import doubts_about_new, label
+from bayesgarch.core.series import label
 from bayesgarch.core.validation import check_choice, tails
 from bayesgarch.forecast.dynamics import Uncertain
 from bayesgarch.forecast.expected import expected_variance
@@ -24,7 +24,7 @@ from bayesgarch.forecast.paths import DRAWS, Request, future_columns
 from bayesgarch.forecast.predictor import Predictor
 from bayesgarch.forecast.uncertainty import past_losses
 from bayesgarch.inference.ensemble import Ensemble
-from bayesgarch.inference.given import sample_doubts
+from bayesgarch.inference.given import later_doubts, sample_doubts
 from bayesgarch.inference.qml.estimate import Estimate, estimate
 from bayesgarch.parametric.asymptotic import NormalApproximation
 from bayesgarch.parametric.bootstrap import (
@@ -120,8 +120,15 @@ class QMLFit(ParametricFit, RiskAtEstimate):
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood of all the returns."""
+        """The log-likelihood of all the returns, and of any realised measure's logarithm."""
         return float(self.ensemble.loglik[0])
+
+    @property
+    def returns_loglik(self) -> float:
+        """The part of `loglik` that is the returns' own, on which the criteria rest."""
+        if not self._sample.spec.variance.observed:
+            return self.loglik
+        return float(self.ensemble.filtered().return_density.sum())
 
     @property
     def n_params(self) -> int:
@@ -135,17 +142,17 @@ class QMLFit(ParametricFit, RiskAtEstimate):
     @property
     def aic(self) -> float:
         """Akaike's criterion, ``-2 loglik + 2 k``."""
-        return -2 * self.loglik + 2 * self.n_params
+        return -2 * self.returns_loglik + 2 * self.n_params
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, ``-2 loglik + k ln n``."""
-        return -2 * self.loglik + self.n_params * math.log(self.nobs)
+        return -2 * self.returns_loglik + self.n_params * math.log(self.nobs)
 
     @property
     def hqic(self) -> float:
         """Hannan and Quinn's criterion, ``-2 loglik + 2 k ln ln n``."""
-        return -2 * self.loglik + 2 * self.n_params * math.log(math.log(self.nobs))
+        return -2 * self.returns_loglik + 2 * self.n_params * math.log(math.log(self.nobs))
 
     def covariance(self, kind: str = "sandwich") -> pd.DataFrame:
         """Give the parameters' asymptotic covariance; see `std_errors`."""
@@ -233,7 +240,7 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         statistics = {"Method": "QML" if words[0] else "given", "Observations": f"{self.nobs:,}"}
         if not math.isnan(self.persistence):
             statistics["Persistence"] = f"{self.persistence:.4f}"
-        scores = {"Log-likelihood": self.loglik, "AIC": self.aic, "BIC": self.bic}
+        scores = {"Log-likelihood": self.returns_loglik, "AIC": self.aic, "BIC": self.bic}
         statistics |= {name: f"{value:.2f}" for name, value in scores.items()}
         return TableColumn(self._with_held(rows), statistics, *words)
 
@@ -245,8 +252,10 @@ class QMLFit(ParametricFit, RiskAtEstimate):
     def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
         """Give the estimates, errors, intervals, t and p values, with the fitted equations."""
         table, estimated = self.params.to_frame(), bool(self._estimate.covariances)
-        facts = {"log-likelihood": f"{self.loglik:.3f}", "AIC": f"{self.aic:.2f}"}
-        facts["BIC"] = f"{self.bic:.2f}"
+        facts = {"log-likelihood": f"{self.loglik:.3f}"}
+        if self._sample.spec.variance.observed:
+            facts["of the returns alone"] = f"{self.returns_loglik:.3f}"
+        facts |= {"AIC": f"{self.aic:.2f}", "BIC": f"{self.bic:.2f}"}
         if not math.isnan(self.persistence):
             facts["persistence"] = f"{self.persistence:.4f}"
         notes = [*self._restriction_notes(), *self._estimate.notes]
@@ -267,7 +276,7 @@ class QMLFit(ParametricFit, RiskAtEstimate):
             warnings=self.warnings,
         )
 
-    def update(self, new_returns: Any, *, regressors: Any = None) -> "QMLFit":
+    def update(self, new_returns: Any, *, regressors: Any = None, realised: Any = None) -> "QMLFit":
         """Filter later returns at the same parameters, without refitting.
 
         Parameters
@@ -276,16 +285,20 @@ class QMLFit(ParametricFit, RiskAtEstimate):
             Dated after the fit's last return, if that is dated.
         regressors : DataFrame, optional
             Their values on the new days.
+        realised : Series, array or float, optional
+            For `RealisedGARCH`: the realised variance of each new day.
 
         Returns
         -------
         QMLFit
             A new fit, whose forecasts start after the new returns.
         """
-        return self._continued(self._sample.extended(new_returns, regressors))
+        return self._continued(
+            self._sample.extended(new_returns, regressors, {"realised": realised})
+        )
 
     def _continued(self, sample: Sample) -> "QMLFit":
-        doubts = doubts_about_new(sample.returns, len(sample) - self.nobs)
+        doubts = later_doubts(sample, len(sample) - self.nobs)
         warn(*doubts)
         return replace(self, _sample=sample, warnings=(*self.warnings, *doubts))._checked()
 

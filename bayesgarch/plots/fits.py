@@ -45,6 +45,23 @@ def plot_volatility(
     return ax
 
 
+def plot_states(
+    probabilities: pd.DataFrame, volatility: pd.Series, kind: str, span: str, ax: Axes | None
+) -> Axes:
+    """Draw the regimes' stacked probabilities; see `ParametricFit.plot_states`."""
+    ax, downward = axes(ax, figsize=(8.0, 3.2)), probabilities.columns[::-1]
+    colours = [COLOURS[i] for i in ((1, 5) if len(downward) == 2 else (1, 4, 5))]
+    labels = [f"Regime {k}: long-run volatility {volatility[k]:.3g}" for k in downward]
+    days = _time_axis(ax, probabilities.index)
+    ax.stackplot(days, probabilities[downward].T, colors=colours, labels=labels, lw=0)
+    ax.margins(x=0)
+    ax.set(ylabel=f"{kind.capitalize()} probability", ylim=(0, 1.14), yticks=[0, 0.5, 1])
+    ax.set_title(literal(f"Regimes: {span}"), loc="left")
+    place: dict[str, Any] = {"loc": "upper left", "ncols": 3, "borderaxespad": 0.1}
+    ax.legend(frameon=False, reverse=True, fontsize="small", handlelength=1, **place)
+    return ax
+
+
 def plot_residuals(
     residuals: pd.Series,
     law: str,

@@ -13,12 +13,13 @@ from typing import Any
 import pandas as pd
 
 from bayesgarch.components.innovations import StudentT
+from bayesgarch.components.sample import with_columns
 from bayesgarch.components.variance import TGARCH
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, FitWarning, SpecificationError, warn
 from bayesgarch.core.files import write_atomically
 from bayesgarch.core.limits import MAX_CELLS
-from bayesgarch.core.series import as_future_regressors, as_regressors, as_returns
+from bayesgarch.core.series import as_future_regressors, as_returns
 from bayesgarch.core.text import readable
 from bayesgarch.core.validation import check_between, check_count, resolve_seed
 from bayesgarch.diagnostics.description import Description, describe
@@ -143,6 +144,7 @@ def analyze(
     level: float = 0.95,
     test_size: int | None = None,
     regressors: Any = None,
+    realised: Any = None,
     future_regressors: Any = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -164,6 +166,8 @@ def analyze(
         Also backtest both methods one step ahead, out of sample, on this many last returns.
     regressors, future_regressors : DataFrame or dict, optional
         The columns that the model names: a row for each return, and for each step ahead.
+    realised : Series or array, optional
+        For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
     sampler : dict, optional
         The ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` or ``engine`` of
         `Model.sample`. Unless it names a method, SMC takes over if NUTS fails its checks.
@@ -202,12 +206,13 @@ def analyze(
 
     with _collected() as doubts:
         series = as_returns(returns)
-        regressors = as_regressors(regressors, model.specification.regressors, series)
+        observed = {"realised": realised}
+        columns = with_columns(model.specification, series, regressors, observed).keywords()
         names = model.specification.regressors
         future = as_future_regressors(future_regressors, names, horizon, series.index[-1])
         announce(f"Fitting {len(series):,} returns by QML")
-        description, qml = describe(series), model.fit(series, regressors=regressors)
-        shared: dict[str, Any] = {"regressors": regressors, "seed": seed, "progress": bars}
+        description, qml = describe(series), model.fit(series, **columns)
+        shared: dict[str, Any] = {**columns, "seed": seed, "progress": bars}
 
         def tested(options: Mapping[str, Any]) -> Backtest | None:
             if test_size is None:

@@ -101,15 +101,23 @@ class Innovations(Component):
 
     def mixed(self, p: Values, shock: Tensor, mixture: Sequence[tuple[Tensor, Tensor]]) -> Tensor:
         """Give the log density of a shock from a mixture of (probability, variance) parts."""
-        parts = [self.scaled(p, shock, variance) for _, variance in mixture]
-        if len(parts) == 1:
-            return parts[0]
-        top = reduce(pt.maximum, parts)
-        terms = (w * pt.exp(part - top) for (w, _), part in zip(mixture, parts, strict=True))
+        if len(mixture) == 1:
+            return self.scaled(p, shock, mixture[0][1])
+        top, terms = self.mixture_terms(p, shock, mixture)
         return top + pt.log(sum(terms))
+
+    def mixture_terms(
+        self, p: Values, shock: Tensor, mixture: Sequence[tuple[Tensor, Tensor]]
+    ) -> tuple[Tensor, list[Tensor]]:
+        """Give the parts' highest log density, and each probability times density over that."""
+        parts = [self.scaled(p, shock, variance) for _, variance in mixture]
+        top = reduce(pt.maximum, parts)
+        return top, [w * pt.exp(part - top) for (w, _), part in zip(mixture, parts, strict=True)]
 
     def score(self, p: Values, e: Tensor) -> Tensor:
         """Give the derivative of the log density in e."""
+        # With the shapes' dimensions, or the gradient would add up the draws that share an e.
+        e = e + sum(0 * p[name] for name in self.shapes)
         return pt.grad(self.log_density(p, e).sum(), e)
 
     @abstractmethod

@@ -18,6 +18,9 @@ from bayesgarch.components.variance.power_variants import (
     PowerGARCH,
     PowerTGARCH,
 )
+from bayesgarch.components.variance.realised import RealisedGARCH
+from bayesgarch.components.variance.score_driven import BetaTEGARCH
+from bayesgarch.components.variance.switching import MarkovSwitching
 
 __all__ = [
     "APARCH",
@@ -32,8 +35,11 @@ __all__ = [
     "IGARCH",
     "NAGARCH",
     "TGARCH",
+    "BetaTEGARCH",
     "ComponentGARCH",
+    "MarkovSwitching",
     "PowerGARCH",
     "PowerTGARCH",
+    "RealisedGARCH",
     "Variance",
 ]

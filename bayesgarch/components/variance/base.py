@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple, NoReturn
 
 import numpy as np
+import pandas as pd
 
 from bayesgarch.components.base import (
     POSITIVE,
@@ -24,6 +25,7 @@ from bayesgarch.components.prior import Prior
 from bayesgarch.core.errors import SpecificationError
 
 SIMULATE_INSTEAD = "Simulate it with forecast(horizon).mean('variance')."
+_SWITCH_INSTEAD = "Fit a model with regimes, such as Model(MarkovSwitching(GJR()))."
 # The entry of the state behind which the engines keep a history. It starts as the news of every day
 # before the sample, is written as the day's news, and is read as the weighted sum of past news.
 HISTORY = "history"
@@ -88,6 +90,10 @@ class Variance(Component):
 
     def slacks(self, p: Values) -> dict[str, Tensor]:
         """Give, for each constrained parameter, an amount that is 0 on its bound and never less."""
+        return {}
+
+    def slacks_under(self, p: Values, law: Innovations) -> dict[str, Tensor]:
+        """Give further `slacks`, which depend on the law."""
         return {}
 
     def on_shared_bounds(
@@ -186,6 +192,10 @@ class Variance(Component):
         """Say what is doubtful about an estimate, given each day's `outputs`."""
         return []
 
+    def data_doubts(self, returns: pd.Series, observed: pd.DataFrame, new: int = 0) -> list[str]:
+        """Say what is doubtful about the `observed` series, or only about their last `new` days."""
+        return []
+
     # The long run
 
     def _refuse(self, what: str, remedy: str) -> NoReturn:
@@ -212,6 +222,10 @@ class Variance(Component):
     def long_run_start(self, p: Values, law: Innovations) -> Tensor:
         """Give the variance at which the state is at its long-run mean."""
         self._refuse("no known long-run level to start from", "Use start='backcast'.")
+
+    def long_run_state(self, p: Values, law: Innovations) -> dict[str, Tensor]:
+        """Give the first state under ``start="unconditional"``."""
+        return self.initial_state(p, law, self.long_run_start(p, law), {})
 
     def targeted(self, p: Values, law: Innovations, target: Tensor) -> dict[str, Tensor]:
         """Give the ``omega`` at which the long-run variance is `target`, whatever is in `p`."""
@@ -255,6 +269,16 @@ class Variance(Component):
         """Give the news impact: the variance that a shock leads to, from the variance `before`."""
         state = self.advance(p, law, self._state_with_regressors(p, law, before, row), row, shock)
         return self.outputs(p, state, row)["variance"]
+
+    # Regimes
+
+    def transitions(self, p: Values) -> list[list[Tensor]]:
+        """Give the probability that each part of the `mixture` (a column) follows each (a row)."""
+        self._refuse("no regimes", _SWITCH_INSTEAD)
+
+    def regime_facts(self, p: Values, law: Innovations) -> list[dict[str, Tensor]]:
+        """Give each regime's parameters and long-run behaviour."""
+        self._refuse("no regimes", _SWITCH_INSTEAD)
 
     # Parts that families share
 

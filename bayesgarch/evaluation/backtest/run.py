@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from bayesgarch.components.sample import Data
+from bayesgarch.components.sample import Data, as_observed, observed_for
 from bayesgarch.core.checkpoint import Identity
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.limits import check_cells
@@ -56,6 +56,7 @@ def backtest(
     refit_every: int = 1,
     protocol: str = "out-of-sample",
     regressors: Any = None,
+    realised: Any = None,
     draws: int = DRAWS,
     replicates: int | None = None,
     block_size: int | None = None,
@@ -98,6 +99,9 @@ def backtest(
     regressors : DataFrame or dict, optional
         A row for each return. A forecast is given their actual values up to its target, so lag
         any that are not known in advance.
+    realised : Series or array, optional
+        For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
+        For many series, a DataFrame or dict with their names. A forecast sees it up to its origin.
     draws : int
         The number of paths in each forecast.
     replicates, block_size : int, optional
@@ -144,7 +148,7 @@ def backtest(
         )
     models, series = _by_name(model, "models", Mapping), _by_name(returns, "series", _MANY_SERIES)
     alone = None in models and None in series
-    walks, failures = _lay_out(plan, models, series, methods, regressors)
+    walks, failures = _lay_out(plan, models, series, methods, regressors, {"realised": realised})
     tasks = [walk for stretches in walks.values() for walk in stretches]
     notes: list[str] = []
     results = iter(
@@ -184,12 +188,16 @@ def _sampler_options(sampler: Mapping[str, Any] | None, methods: tuple[str, ...]
         return {}
     if not set(methods) & set(POSTERIOR_METHODS):
         raise SpecificationError(f"sampler is only for {POSTERIOR_METHODS}. Leave it out.")
-    if not isinstance(sampler, Mapping) or {"seed", "n_jobs", "progress", "regressors"} & {
-        *sampler
-    }:
+    if not isinstance(sampler, Mapping) or {
+        "seed",
+        "n_jobs",
+        "progress",
+        "regressors",
+        "realised",
+    } & {*sampler}:
         raise SpecificationError(
-            "sampler must be a dict such as {'draws': 500}. Give seed, n_jobs, progress and "
-            "regressors to backtest itself."
+            "sampler must be a dict such as {'draws': 500}. Give seed, n_jobs, progress, "
+            "regressors and realised to backtest itself."
         )
     return dict(sorted(sampler.items()))
 
@@ -200,6 +208,7 @@ def _lay_out(
     series: dict[Any, Any],
     methods: tuple[str, ...],
     regressors: Any,
+    observed: Mapping[str, Any],
 ) -> tuple[dict[_Key, list[Walk]], dict[_Key, str]]:
     """Give each run's tasks, or the reason why it has none."""
     for model in models.values():
@@ -217,6 +226,7 @@ def _lay_out(
                 raise
             refusals[pair] = f"SpecificationError: {error}"
     needed = list(dict.fromkeys(name for one in estimators.values() for name in one.regressors))
+    further = [column for one in estimators.values() for column in one.observed]
     walks: dict[_Key, list[Walk]] = {}
     failures: dict[_Key, str] = {}
     for name, values in series.items():
@@ -224,6 +234,8 @@ def _lay_out(
         try:
             returns = as_returns(values)
             table = as_regressors(regressors, needed, returns)
+            given = observed if name is None else observed_for(name, observed)
+            measures = as_observed(further, given, returns, "the backtested model")
             plan.origins(len(returns))
         except DataError as error:
             if name is None:
@@ -236,11 +248,15 @@ def _lay_out(
             if (estimator := estimators.get(key[1:])) is None:
                 failures[key] = refusals[key[1:]]
                 continue
-            columns = list(estimator.regressors)
-            own = table[columns].set_axis(returns.index) if table is not None and columns else None
-            stretches, data = plan.stretches(len(returns), key.method), Data(returns, own)
+            own = _cut(table, estimator.regressors, returns.index)
+            seen = _cut(measures, [column.name for column in estimator.observed], returns.index)
+            stretches, data = plan.stretches(len(returns), key.method), Data(returns, own, seen)
             walks[key] = [Walk(plan, estimator, key.method, data, one) for one in stretches]
     return walks, failures
+
+
+def _cut(table: pd.DataFrame | None, names: Sequence[str], index: pd.Index) -> pd.DataFrame | None:
+    return table[list(names)].set_axis(index) if table is not None and names else None
 
 
 def _fingerprint(plan: Plan, walks: dict[_Key, list[Walk]]) -> Identity:

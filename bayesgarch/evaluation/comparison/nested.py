@@ -11,7 +11,7 @@ from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.diagnostics.wald import law_is_doubtful
-from bayesgarch.evaluation.comparison.ranking import require_same_returns
+from bayesgarch.evaluation.comparison.ranking import require_same_observed, require_same_returns
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.parametric.qml import QMLFit
 from bayesgarch.stats.check import Check, word_verdict
@@ -53,6 +53,7 @@ def lr_test(small: QMLFit, large: QMLFit) -> Check:
             raise SpecificationError("lr_test needs two results of model.fit, not updated since.")
     large.estimate.covariance()
     require_same_returns({"small": small, "large": large})
+    require_same_observed({"small": small, "large": large}, "A likelihood ratio")
     # Given parameters are a hypothesis with nothing left to estimate.
     added = large.n_params - (small.n_params if small.estimate.covariances else 0)
     if added < 1:

@@ -14,6 +14,10 @@ from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
 
 CRITERIA = ("aic", "bic", "hqic")
+RETURNS_ALONE = (
+    "Every score is of the returns alone. A model with a realised measure was estimated on both "
+    "series, and all its parameters count."
+)
 
 
 class ScoreTable(Summary):
@@ -95,6 +99,8 @@ def compare(
         ]
     if len({fit.model.start for fit in given.values()}) > 1:
         notes.append("The models start their recursions differently, which moves a score a little.")
+    if any(fit.dataset.data.observed is not None for fit in given.values()):
+        notes.append(RETURNS_ALONE)
     # The fits issued their own warnings when they were made.
     inherited = [f"{name}: {reason}" for name, fit in given.items() for reason in fit.warnings]
     warn(*found)
@@ -116,9 +122,23 @@ def require_same_returns(fits: Mapping[str, Fit]) -> None:
             )
 
 
+def require_same_observed(fits: Mapping[str, QMLFit | PosteriorFit], what: str) -> None:
+    """Refuse joint likelihoods that are not of the same further series."""
+    (first_name, first), *others = ((name, fit.dataset.data.observed) for name, fit in fits.items())
+    for name, own in others:
+        if (first is None) != (own is None) or not (
+            own is None or np.allclose(own, first, 1e-9, 0)
+        ):
+            raise SpecificationError(
+                f"{what} is of all that a model observes, and {first_name!r} and {name!r} do not "
+                "observe the same realised measure. Compare them on the returns alone: by "
+                "compare's 'aic', 'bic', 'lfo' or 'loo', or in a backtest."
+            )
+
+
 def scores_of(fit: QMLFit) -> dict[str, Any]:
     """Give a fit's log-likelihood, size and information criteria."""
-    return {name: getattr(fit, name) for name in ("loglik", "n_params", *CRITERIA)}
+    return {"loglik": fit.returns_loglik} | {n: getattr(fit, n) for n in ("n_params", *CRITERIA)}
 
 
 def ranked(table: pd.DataFrame, criterion: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayesgarch.components.sample import Data, Sample
+from bayesgarch.components.sample import Data, Sample, as_observed, observed_for
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.series import as_regressors, as_returns
@@ -19,8 +19,8 @@ from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.model_files import candidate_models
 from bayesgarch.parametric.qml import QMLFit, fit_qml
 
-# Checked returns, with every regressor that some candidate names.
-type _Data = tuple[pd.Series, pd.DataFrame | None]
+# Checked returns, with every regressor that some candidate names, and any series that one observes.
+type _Data = tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +88,7 @@ def select(
     criterion: str = "aic",
     *,
     regressors: Any = None,
+    realised: Any = None,
     n_jobs: int = 1,
     client: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
@@ -105,6 +106,9 @@ def select(
     criterion : {"aic", "bic", "hqic"}
     regressors : DataFrame or dict, optional
         Each candidate takes the columns that it names.
+    realised : Series or array, optional
+        For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
+        For many series, a DataFrame or dict with their names. Scores are of the returns alone.
     n_jobs : int
         The number of local processes; -1 is one for each core.
     client : distributed.Client, optional
@@ -122,7 +126,7 @@ def select(
     """
     check_choice("criterion", criterion, CRITERIA)
     models, many = _as_candidates(candidates), isinstance(returns, pd.DataFrame | Mapping)
-    data, failures = _checked_series(returns, regressors, models)
+    data, failures = _checked_series(returns, regressors, {"realised": realised}, models)
     results = run_tasks(
         _scores,
         [(model, one) for one in data.values() for model in models.values()],
@@ -173,24 +177,27 @@ def _as_candidates(candidates: Any) -> dict[str, Model]:
 
 
 def _checked_series(
-    returns: Any, regressors: Any, models: Mapping[str, Model]
+    returns: Any, regressors: Any, observed: Mapping[str, Any], models: Mapping[str, Model]
 ) -> tuple[dict[Hashable, _Data], dict[Hashable, str]]:
     names = list(
         dict.fromkeys(n for model in models.values() for n in model.specification.regressors)
     )
 
-    def checked(values: Any) -> _Data:
+    columns = [c for model in models.values() for c in model.specification.variance.observed]
+
+    def checked(values: Any, given: Mapping[str, Any]) -> _Data:
         series = as_returns(values)
-        return series, as_regressors(regressors, names, series)
+        further = as_observed(columns, given, series, "the set of candidates")
+        return series, as_regressors(regressors, names, series), *[further] * bool(columns)
 
     if not isinstance(returns, pd.DataFrame | Mapping):
-        return {None: checked(returns)}, {}
+        return {None: checked(returns, observed)}, {}
     if not 0 < len(set(returns)) == len(returns.keys()):
         raise DataError("Give one or more series, each with a name of its own.")
     data, failures = {}, {}
     for series, values in returns.items():
         try:
-            data[series] = checked(values)
+            data[series] = checked(values, observed_for(series, observed))
         except DataError as error:
             failures[series] = str(error)
     return data, failures

@@ -27,8 +27,8 @@ _CELLS_AT_ONCE = 2_000_000
 class _PointwiseLogLikelihood(BackendArray):
     """The (chain, draw, time) log densities, filtered afresh for whichever draws are read."""
 
-    def __init__(self, sample: Sample, coefficients: np.ndarray) -> None:
-        self._sample, self._coefficients = sample, coefficients
+    def __init__(self, sample: Sample, coefficients: np.ndarray, series: str) -> None:
+        self._sample, self._coefficients, self._series = sample, coefficients, series
         self.shape, self.dtype = (*coefficients.shape[:2], len(sample)), np.dtype("float64")
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> np.ndarray:
@@ -42,7 +42,10 @@ class _PointwiseLogLikelihood(BackendArray):
         size = max(1, _CELLS_AT_ONCE // self.shape[2])
         for first in range(0, len(rows), size):
             filtered = kernel.filter(rows[first : first + size], self._sample, detail=1)
-            out[first : first + size] = filtered.pointwise[:, key[2]]
+            density = filtered.return_density
+            if self._series != "returns":
+                density = filtered.pointwise - density
+            out[first : first + size] = density[:, key[2]]
         return out.reshape(chosen.shape[:-1] + days)
 
 
@@ -100,14 +103,17 @@ def inference_data(sample: Sample, priors: Mapping[str, Prior], chains: Chains) 
     posterior = draws_dataset(chains.variables(sample))
     time = time_coordinate(sample.returns.index)
     coefficients = chains.coefficients(sample).reshape(*chains.coordinates.shape[:2], -1)
-    pointwise = indexing.LazilyIndexedArray(_PointwiseLogLikelihood(sample, coefficients))
     columns = by_pymc_name({c.name: sample.named_columns[c.name] for c in sample.spec.observed})
+    pointwise = {
+        name: indexing.LazilyIndexedArray(_PointwiseLogLikelihood(sample, coefficients, name))
+        for name in list(columns)[:2]
+    }
     observed = {name: ("time", values.copy()) for name, values in columns.items()}
     return xr.DataTree.from_dict(
         {
             "posterior": posterior,
             "sample_stats": draws_dataset(chains.statistics),
-            "log_likelihood": by_draw_and_day({"returns": pointwise}, time),
+            "log_likelihood": by_draw_and_day(pointwise, time),
             "log_prior": draws_dataset(log_priors(sample, priors, chains.named(sample))),
             "observed_data": xr.Dataset(observed, time),
         }

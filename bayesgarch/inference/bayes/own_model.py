@@ -64,7 +64,15 @@ def observe_given(
         columns = pt.concatenate([series[None], columns[1:]])
     p = _coefficients(spec, values, constants)
     return observe(
-        spec, name, p, pt.stack(list(constants.values())), columns, observed, engine, dims
+        spec,
+        name,
+        p,
+        pt.stack(list(constants.values())),
+        columns,
+        observed,
+        engine,
+        dims,
+        sample.named_columns,
     )
 
 

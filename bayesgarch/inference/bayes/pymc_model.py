@@ -18,7 +18,7 @@ from bayesgarch.components.specification import CHOICE, INNOVATION, Specificatio
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.engine import scan
 from bayesgarch.engine.kernel import kernel_for
-from bayesgarch.engine.op import KernelOp
+from bayesgarch.engine.op import KernelOp, density_apart
 from bayesgarch.inference.bayes.joint_prior import add_priors
 from bayesgarch.inference.bayes.priors import Sampled
 from bayesgarch.inference.bayes.time_axis import plain_times
@@ -50,11 +50,13 @@ def observe(
     observed: Any,
     engine: str,
     dims: Any = None,
+    further: Mapping[str, np.ndarray] | None = None,
 ) -> Tensor:
     """Add the returns to the current model as an observed variable with a density for each day.
 
-    That density is joint with any other observed series, which replicates simulate too. On scan,
-    a coefficient may have a value for each day. Returns that are random get a ``Potential``.
+    Any other observed series gets a variable of its own, with its values from `further`. Without
+    those, the returns' density is the joint one. On scan, a coefficient may have a value for each
+    day. Returns that are random get a ``Potential``.
     """
     names = spec.names
     on_kernel = engine == "kernel" and not kernel_for(spec).notices
@@ -87,7 +89,37 @@ def observe(
     inputs = (stacked, as_float(constants), as_float(columns), *daily.values())
     if is_random(observed):
         return pm.Potential(name, logp(observed, *inputs), dims=dims)
-    return pm.CustomDist(name, *inputs, dist=dist, logp=logp, observed=observed, dims=dims)
+    if further is None or len(spec.observed) == 1:
+        return pm.CustomDist(name, *inputs, dist=dist, logp=logp, observed=observed, dims=dims)
+
+    # The series drive each other, so their replicates must come from one draw of the noise.
+    noise, count = _noise(spec, unpack(*inputs)[0], inputs[2].shape[1]), len(inputs)
+
+    def variable(series: str, label: str, data: Any) -> Tensor:
+        def own_dist(*given: Tensor) -> Tensor:
+            (values, rows), drawn = (
+                unpack(*given[:count]),
+                dict(zip(noise, given[count:], strict=False)),
+            )
+            state = scan.initial_state(spec, values, rows)
+            return scan.run(spec, values, state, rows, drawn).observations[series]
+
+        def own_logp(value: Tensor, *given: Tensor) -> Tensor:
+            values, rows = unpack(*given[:count])
+            rows = {**rows, series: value}
+            if on_kernel and len(spec.observed) == 2:
+                return density_apart(spec, series, *given[:2], pt.stack(list(rows.values())))
+            return scan.run(
+                spec, values, scan.initial_state(spec, values, rows), rows
+            ).log_densities[series]
+
+        given = (*inputs, *noise.values())
+        return pm.CustomDist(label, *given, dist=own_dist, logp=own_logp, observed=data, dims=dims)
+
+    returns, prefix = variable("return", name, observed), "" if name == "returns" else f"{name}_"
+    for column in spec.variance.observed:
+        variable(column.name, prefix + column.name, further[column.name])
+    return returns
 
 
 def is_random(value: Any) -> bool:
@@ -123,7 +155,9 @@ def build(sample: Sample, priors: Mapping[str, Prior], engine: str) -> pm.Model:
         known = {name: as_float(value) for name, value in sample.named_constants.items()}
         named = add_variables(spec, priors, known)
         p = spec.from_parameters(known | {name: named[name] for name in spec.names.parameters})
-        observe(spec, "returns", p, constants, columns, observed, engine, dims="time")
+        observe(
+            spec, "returns", p, constants, columns, observed, engine, "time", sample.named_columns
+        )
     return model
 
 

@@ -86,7 +86,8 @@ def _unit_free_law(
 def _conversions(spec: Specification, values: Values) -> dict[str, tuple[Tensor, Tensor]]:
     """Give offsets and factors, which depend only on constants and parameters without units."""
     known = {**values, "persistence": spec.persistence(_from_parameters(spec, values))}
-    return {c.name: spec.unit_conversion(c, known) for c in spec.coordinates if c.units}
+    scaled = [c for c in spec.coordinates if c.units and c.name in spec.names.parameters]
+    return {c.name: spec.unit_conversion(c, known) for c in scaled}
 
 
 def _without_units(spec: Specification, values: Values) -> dict[str, Tensor]:

@@ -148,7 +148,9 @@ def _amplifies_errors(sample: Sample, coefficients: np.ndarray) -> bool:
     """Nudge the state after the first day, and see whether the nudge has grown by the last."""
     kernel, pair = kernel_for(sample.spec), np.tile(coefficients, (2, 1))
     state = kernel.filter(pair, sample, stop=1).state
-    state[1, 0] += 1e-7 * (abs(state[1, 0]) if sample.spec.variance.additive else 1)
+    # The first entry is the level, and a switching model has one for each regime.
+    levels = [i for i, n in enumerate(sample.spec.names.state) if not i or n.startswith("level_")]
+    state[1, levels] += 1e-7 * (abs(state[1, levels]) if sample.spec.variance.additive else 1)
     variance = kernel.filter(pair, sample, detail=1, resume=(1, state)).variance
     with np.errstate(all="ignore"):
         change = np.abs(variance[1] / variance[0] - 1)
