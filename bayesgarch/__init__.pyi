@@ -49,6 +49,8 @@ from .evaluation.calibration import Calibration as Calibration
 from .evaluation.calibration import CoverageStudy as CoverageStudy
 from .evaluation.calibration import calibrate as calibrate
 from .evaluation.calibration import coverage_study as coverage_study
+from .evaluation.comparison.average import ModelAverage as ModelAverage
+from .evaluation.comparison.average import average as average
 from .evaluation.comparison.grid import model_grid as model_grid
 from .evaluation.comparison.nested import lr_test as lr_test
 from .evaluation.comparison.profile import Profile as Profile

@@ -66,11 +66,19 @@ def as_future_regressors(
     return pd.DataFrame(columns) if names else None
 
 
+def regressors_among(regressors: Any, wanted: Sequence[Sequence[str]]) -> list[Any]:
+    """Give each of several models the columns that it names, and refuse any that none does."""
+    given = _named(
+        regressors, list(dict.fromkeys(name for own in wanted for name in own)), "the days'"
+    )
+    return [{name: given[name] for name in own} or None for own in wanted]
+
+
 def _what(name: str) -> str:
     return f"values of the regressor {name!r}"
 
 
-def _named(regressors: Any, names: Sequence[str], count: int) -> Any:
+def _named(regressors: Any, names: Sequence[str], count: int | str) -> Any:
     if not names:
         if regressors is not None:
             raise SpecificationError(

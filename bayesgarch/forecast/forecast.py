@@ -9,9 +9,15 @@ import numpy as np
 import pandas as pd
 
 from bayesgarch.core.display import Displayed, Summary
-from bayesgarch.core.errors import warn
+from bayesgarch.core.errors import SpecificationError, warn
 from bayesgarch.core.series import label
-from bayesgarch.core.validation import check_between, check_choice, check_tail, tails
+from bayesgarch.core.validation import (
+    check_between,
+    check_choice,
+    check_tail,
+    periods_a_year,
+    tails,
+)
 from bayesgarch.forecast.futures import TARGETS, Futures
 
 if TYPE_CHECKING:
@@ -85,6 +91,11 @@ class Forecast(Displayed):
         """The (draw, horizon) conditional variance of each day."""
         return self._labelled("variance")
 
+    @cached_property
+    def volatility(self) -> "xr.DataArray":
+        """The (draw, horizon) conditional standard deviation of each day."""
+        return self._labelled("volatility")
+
     @property
     def _steps(self) -> pd.RangeIndex:
         return pd.RangeIndex(1, self.horizon + 1, name="horizon")
@@ -96,44 +107,66 @@ class Forecast(Displayed):
         attrs = {"method": self.method, "origin": label(self.origin)}
         return xr.DataArray(self._futures.of(of), coords, name=of, attrs=attrs)
 
-    def quantile(self, probability: float, of: str = "return") -> pd.Series:
+    def quantile(
+        self, probability: float, of: str = "return", *, annualise: float | None = None
+    ) -> pd.Series:
         """Give a quantile by horizon.
 
         Parameters
         ----------
         probability : float
-        of : {"return", "cumulative", "variance"}
+            The probability below it.
+        of : {"return", "cumulative", "variance", "volatility"}
+            The day's return, the sum of the returns up to it, its variance, or the root of that.
+        annualise : float, optional
+            The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
         """
         values = self._futures.quantiles(of, check_between("probability", probability, 0, 1))[0]
-        return pd.Series(values, self._steps, name=of)
+        return pd.Series(_yearly(of, annualise) * values, self._steps, name=of)
 
-    def interval(self, level: float = 0.95, of: str = "return") -> pd.DataFrame:
+    def interval(
+        self, level: float = 0.95, of: str = "return", *, annualise: float | None = None
+    ) -> pd.DataFrame:
         """Give the equal-tailed interval by horizon, as the columns ``lower`` and ``upper``.
 
         Parameters
         ----------
         level : float
             The probability inside the interval.
-        of : {"return", "cumulative", "variance"}
+        of : {"return", "cumulative", "variance", "volatility"}
+            The day's return, the sum of the returns up to it, its variance, or the root of that.
+        annualise : float, optional
+            The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
         """
-        lower, upper = self._futures.quantiles(of, *tails(level))
+        lower, upper = _yearly(of, annualise) * self._futures.quantiles(of, *tails(level))
         return pd.DataFrame({"lower": lower, "upper": upper}, self._steps)
 
-    def mean(self, of: str = "return") -> pd.Series:
+    def mean(self, of: str = "return", *, annualise: float | None = None) -> pd.Series:
         """Give the mean of the paths by horizon, with a warning where the model has none.
 
         Parameters
         ----------
-        of : {"return", "cumulative", "variance"}
+        of : {"return", "cumulative", "variance", "volatility"}
+            The day's return, the sum of the returns up to it, its variance, or the root of that.
+        annualise : float, optional
+            The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
         """
-        return pd.Series(self._for_moments(of).mean(axis=0), self._steps, name=of)
+        return pd.Series(self._for_moments(of, annualise).mean(axis=0), self._steps, name=of)
 
-    def std(self, of: str = "return") -> pd.Series:
-        """Give the standard deviation of the paths by horizon, as `mean` does."""
-        return pd.Series(self._for_moments(of).std(axis=0, ddof=1), self._steps, name=of)
+    def std(self, of: str = "return", *, annualise: float | None = None) -> pd.Series:
+        """Give the standard deviation of the paths by horizon, with the same warning as `mean`.
 
-    def _for_moments(self, of: str) -> np.ndarray:
-        paths = self._futures.of(of)
+        Parameters
+        ----------
+        of : {"return", "cumulative", "variance", "volatility"}
+            The day's return, the sum of the returns up to it, its variance, or the root of that.
+        annualise : float, optional
+            The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
+        """
+        return pd.Series(self._for_moments(of, annualise).std(axis=0, ddof=1), self._steps, name=of)
+
+    def _for_moments(self, of: str, annualise: float | None) -> np.ndarray:
+        paths = _yearly(of, annualise) * self._futures.of(of)
         self._warn_of_infinite_variance()
         return paths
 
@@ -235,6 +268,16 @@ class Forecast(Displayed):
         from bayesgarch.forecast.comparison import plot_intervals
 
         return plot_intervals({self.method: self}, level=level, of=of, ax=ax)
+
+
+def _yearly(of: str, annualise: float | None) -> float:
+    """Give the factor that takes a target to a yearly rate."""
+    if annualise is not None and of in TARGETS[:2]:
+        raise SpecificationError(
+            "annualise is for of='volatility' or 'variance'. For a year's return, forecast that "
+            "many steps and take of='cumulative'."
+        )
+    return periods_a_year(annualise) ** (0.5 if of == "volatility" else 1)
 
 
 def _checked_tail(of: str, probability: float) -> tuple[str, float]:

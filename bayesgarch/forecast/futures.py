@@ -51,6 +51,8 @@ class Futures:
     first: FirstStep | None = None
     # Called once, when first needed. Give a bound method or a partial, which can be pickled.
     later: Callable[[], SplitPaths | None] | None = None
+    # Gives the returns and their variances up to the origin, for a chart. A file does not keep it.
+    past: Callable[[], tuple[np.ndarray, np.ndarray]] | None = None
 
     def __post_init__(self) -> None:
         for array in (self.returns, self.variance, self.mean):
@@ -77,8 +79,10 @@ class Futures:
         return None if self.later is None or self.returns.shape[1] == 1 else self.later()
 
     def of(self, target: str) -> np.ndarray:
-        """Give the paths of one of the `TARGETS`."""
-        if check_choice("of", target, TARGETS) == "variance":
+        """Give the paths of one of the `TARGETS`, or of the volatility."""
+        if check_choice("of", target, (*TARGETS, "volatility")) == "volatility":
+            return np.sqrt(self.variance)
+        if target == "variance":
             return self.variance
         return self.returns if target == "return" else self.returns.cumsum(axis=1)
 
@@ -96,6 +100,8 @@ class Futures:
 
     def quantiles(self, target: str, *probabilities: float) -> np.ndarray:
         """Give a row of quantiles for each probability."""
+        if target == "volatility":
+            return np.sqrt(self.quantiles("variance", *probabilities))
         levels, steps = np.array([rounded(p) for p in probabilities]), self._simulated(target)
         tail = rounded(min(levels.min(), 1 - levels.max()))
         if any(draws.count_below(tail) == 0 for draws in steps):

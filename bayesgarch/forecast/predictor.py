@@ -14,6 +14,7 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.futures import Futures
 from bayesgarch.forecast.paths import Request, future_columns, require_finite
 from bayesgarch.forecast.pools import rows_that_fit, sorted_pools
+from bayesgarch.forecast.scenario import after_given, preceded
 from bayesgarch.forecast.splitting import split_paths
 from bayesgarch.inference.ensemble import Ensemble, Noise, completed, spread_over
 from bayesgarch.stats.empirical import Empirical
@@ -39,8 +40,25 @@ class Predictor:
 
     def forecast(self, request: Request, regressors: Any = None) -> Forecast:
         """Simulate paths, spread evenly over the rows."""
-        rows, rng = self.ensemble.spread(request.draws), np.random.default_rng(request.seed)
+        rows, given, notes = self.ensemble, request.given, self.notes
         columns = future_columns(rows.spec, regressors, request.horizon, rows.origin)
+        if given:
+            after, *moments = after_given(rows, columns, given)
+            rest = replace(request, horizon=request.horizon - len(given))
+            later = replace(self, ensemble=after)._futures(rest, columns[:, len(given) :])
+            futures = preceded(later, given, *moments)
+            notes += (
+                f"A scenario: the first returns are {', '.join(f'{one:g}' for one in given)}. They "
+                "move the variance, and not the parameters.",
+            )
+        else:
+            futures = self._futures(request, columns)
+        futures = replace(futures, past=partial(_past, rows))
+        remarks = self.warnings, notes, self.specification
+        return Forecast(request.method, rows.origin, request.seed, futures, *remarks)
+
+    def _futures(self, request: Request, columns: np.ndarray) -> Futures:
+        rows, rng = self.ensemble.spread(request.draws), np.random.default_rng(request.seed)
         if self.residuals_of is None:
             noise = rows.law_noise(request.shape, rng)
         elif request.scored and len(self.residuals_of) > 1:
@@ -58,9 +76,7 @@ class Predictor:
             advance, states = partial(self._retrace, columns), no_noise_yet
         later = partial(split_paths, advance, states, request.shape, request.seed)
         infinite = rows.has_infinite_variance
-        futures = Futures(paths.returns, paths.variance, paths.mean, infinite, law, first, later)
-        remarks = self.warnings, self.notes, self.specification
-        return Forecast(request.method, rows.origin, request.seed, futures, *remarks)
+        return Futures(paths.returns, paths.variance, paths.mean, infinite, law, first, later)
 
     @cached_property
     def _pooled_rows(self) -> np.ndarray:
@@ -135,6 +151,10 @@ class Predictor:
             return self._from_pools(rows, self._pools[INNOVATION].rank(below[:, None]), rng)
         law = (self.ensemble if len(self.ensemble) == 1 else paths).law
         return completed(paths.spec, {INNOVATION: law.ppf(below[:, None])}, rng)
+
+
+def _past(ensemble: Ensemble) -> tuple[np.ndarray, np.ndarray]:
+    return ensemble.sample.values[: ensemble.days], ensemble.moments[1][: ensemble.days]
 
 
 def resampled(ensemble: Ensemble, shape: tuple[int, int], rng: np.random.Generator) -> Noise:

@@ -12,7 +12,7 @@ from scipy import special
 
 from bayesgarch.components.innovations import StudentT
 from bayesgarch.components.predictive import Distribution, PredictiveLaw
-from bayesgarch.components.specification import INNOVATION
+from bayesgarch.components.specification import INNOVATION, Specification
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.limits import check_cells
@@ -124,12 +124,18 @@ class RiskSource:
         columns = future_columns(self.rows.spec, regressors, request.horizon, self.rows.origin)
         request.require_paths(1)
         law = self.next_day(request.law, columns)
-        by_draw = _of_law(law, request).swapaxes(0, 1)
-        first = Measures(_of_law(law.pooled(), request), by_draw, np.zeros((len(MEASURES), 1)))
+        by_draw = of_law(law, request).swapaxes(0, 1)
+        first = Measures(of_law(law.pooled(), request), by_draw, np.zeros((len(MEASURES), 1)))
         if request.horizon == 1:
             return [first]
-        strata = partial(self._strata, request)
-        return [first, _simulated(self.rows, strata, by_draw[:, 0, 0], request, columns)]
+        returns = partial(self.returns, request, columns)
+        return [first, simulated_measures(returns, [self.rows.spec], by_draw[:, 0, 0], request)]
+
+    def returns(
+        self, request: RiskRequest, columns: np.ndarray, draw: int, ranks: Noise
+    ) -> np.ndarray:
+        """Simulate one draw, with innovations at the given ranks among its strata."""
+        return _from_strata(self.rows[draw : draw + 1], self._strata(request, draw), ranks, columns)
 
     def _strata(self, request: RiskRequest, draw: int) -> np.ndarray:
         """Give an innovation for each of `paths` equally likely slices of one draw's law."""
@@ -215,27 +221,34 @@ def value_at_risk_draws(
     if request.horizon == 1:
         return [first]
 
-    def strata(draw: int) -> np.ndarray:
-        return _midpoints(ensemble[draw : draw + 1].law, request.paths)
+    def returns(draw: int, ranks: Noise) -> np.ndarray:
+        row = ensemble[draw : draw + 1]
+        return _from_strata(row, _midpoints(row.law, request.paths), ranks, columns)
 
-    return [first, *_simulated(ensemble, strata, first, request, columns).by_draw[:, 0].T]
+    return [first, *simulated_measures(returns, [ensemble.spec], first, request).by_draw[:, 0].T]
 
 
-def _of_law(law: PredictiveLaw, request: RiskRequest) -> np.ndarray:
+def _from_strata(
+    row: Ensemble, strata: np.ndarray, ranks: Noise, columns: np.ndarray
+) -> np.ndarray:
+    return row.simulate(columns, ranks | {INNOVATION: strata[ranks[INNOVATION]]}).returns
+
+
+def of_law(law: PredictiveLaw, request: RiskRequest) -> np.ndarray:
+    """Give the VaR and the shortfall under a law."""
     p = request.probability
     if request.side == "short":
         return np.array([law.ppf(1 - p), law.tail_mean(p, upper=True)])
     return -np.array([law.ppf(p), law.tail_mean(p)])
 
 
-def _simulated(
-    rows: Ensemble,
-    strata: Callable[[int], np.ndarray],
+def simulated_measures(
+    simulate: Callable[[int, Noise], np.ndarray],
+    specs: Sequence[Specification],
     first: np.ndarray,
     request: RiskRequest,
-    columns: np.ndarray,
 ) -> Measures:
-    """Give the measures after the first day, from paths of each draw's `strata` in random order.
+    """Give the measures after the first day, from paths of each draw's strata in random order.
 
     Simulation noise must neither widen the interval nor shift it. So each group of draws shares
     one Latin hypercube with a typical draw, by its `first` VaR, and only their differences count.
@@ -245,8 +258,7 @@ def _simulated(
     in_tail = request.probability * count
 
     def gains(draw: int, ranks: Noise) -> np.ndarray:
-        noise = ranks | {INNOVATION: strata(draw)[ranks[INNOVATION]]}
-        returns = rows[draw : draw + 1].simulate(columns, noise).returns
+        returns = simulate(draw, ranks)
         require_finite(returns)
         paths = returns.cumsum(axis=1) if request.of == "cumulative" else returns
         return np.ascontiguousarray(paths.T[1:]) * (1 if request.side == "long" else -1)
@@ -258,7 +270,9 @@ def _simulated(
     worst = np.empty((request.horizon - 1, 0))
     for group in groups:
         ranks = rng.permuted(np.tile(np.arange(count)[:, None], request.horizon), axis=0)
-        shared = completed(rows.spec, {INNOVATION: ranks}, rng)
+        shared = {INNOVATION: ranks}
+        for spec in specs:
+            shared = completed(spec, shared, rng)
         references.append(_of_paths(gains(typical, shared), in_tail))
         # The predictive law takes each path of the hypercube once, from one draw or another.
         pool = np.empty((request.horizon - 1, count))

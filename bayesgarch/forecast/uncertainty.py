@@ -29,6 +29,13 @@ def past_losses(ensemble: Ensemble, probability: float) -> Iterator[np.ndarray]:
 
 def variance_split(ensemble: Ensemble, request: Request, of: str, regressors: Any) -> pd.DataFrame:
     """Split Var(y) into Var(E[y | θ]) and E[Var(y | θ)] by an analysis of variance."""
+    table = variance_parts(ensemble, request, of, regressors).drop(columns="mean")
+    table["total"] = table["parameters"] + table["shocks"]
+    return table.assign(parameter_share=table["parameters"] / table["total"])
+
+
+def variance_parts(ensemble: Ensemble, request: Request, of: str, regressors: Any) -> pd.DataFrame:
+    """Give those two parts, as ``parameters`` and ``shocks``, and the ``mean`` E[y]."""
     spec, rng = ensemble.spec, np.random.default_rng(request.seed)
     check_choice("of", of, TARGETS)
     if request.horizon > 1 and ensemble.has_infinite_variance:
@@ -48,10 +55,8 @@ def variance_split(ensemble: Ensemble, request: Request, of: str, regressors: An
         moments.append([centre.mean(axis=0), _variance(centre), _variance(target)])
     means, noise, within = np.swapaxes(moments, 0, 1)
     parameters = np.maximum(_variance(means) - noise.mean(axis=0) / request.draws, 0)
-    steps = horizons(request.horizon)
-    table = pd.DataFrame({"parameters": parameters, "shocks": within.mean(axis=0)}, steps)
-    table["total"] = table["parameters"] + table["shocks"]
-    return table.assign(parameter_share=table["parameters"] / table["total"])
+    parts = {"parameters": parameters, "shocks": within.mean(axis=0), "mean": means.mean(axis=0)}
+    return pd.DataFrame(parts, horizons(request.horizon))
 
 
 def _variance(rows: np.ndarray) -> np.ndarray:

@@ -158,6 +158,7 @@ class ParameterBootstrap(Displayed, ParameterDraws):
         draws: int | None = None,
         seed: int | None = None,
         regressors: Any = None,
+        given: Any = None,
     ) -> Forecast:
         """Simulate ahead from each replicate, with the fit's centred residuals.
 
@@ -165,8 +166,13 @@ class ParameterBootstrap(Displayed, ParameterDraws):
         ----------
         horizon, draws, seed, regressors
             As for `QMLFit.forecast`. The paths are spread evenly over the replicates.
+        given : float or list of float, optional
+            A scenario: the first returns are these, and the rest are simulated. The horizon counts
+            them. They move the variance and not the parameters.
         """
-        request = Request.check(self.method, horizon, DRAWS if draws is None else draws, seed)
+        request = Request.check(
+            self.method, horizon, DRAWS if draws is None else draws, seed, given
+        )
         return self._predictor(self.method).forecast(request, regressors)
 
 

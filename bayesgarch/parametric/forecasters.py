@@ -43,7 +43,9 @@ class ModelEstimator(Estimator):
         method, columns = self.method, data.keywords()
         if method.samples:
             options = {**columns, **QUIET, **method.sampler}
-            return _Posterior(self.model.sample(data.returns, seed=seed, **options), method.name)
+            return PosteriorForecaster(
+                self.model.sample(data.returns, seed=seed, **options), method.name
+            )
         fit = self.model.fit(data.returns, **columns)
         if method.name == "asymptotic":
             return _Filtering(NormalApproximation.of(fit, seed), method.name)
@@ -87,7 +89,7 @@ class _Filtering(Forecaster):
 
 
 @dataclass(frozen=True, eq=False)
-class _Posterior(_Filtering):
+class PosteriorForecaster(_Filtering):
     """A posterior, which moves by importance weights and is sampled again where they fail."""
 
     result: PosteriorFit

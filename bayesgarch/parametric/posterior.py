@@ -311,6 +311,7 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         draws: int | None = None,
         seed: int | None = None,
         regressors: Any = None,
+        given: Any = None,
     ) -> Forecast:
         """Simulate the posterior predictive. Each draw filters its own last variance.
 
@@ -325,10 +326,13 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         seed : int, optional
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
+        given : float or list of float, optional
+            A scenario: the first returns are these, and the rest are simulated. The horizon counts
+            them. They move the variance and not the parameters.
         """
         check_choice("method", method, POSTERIOR_METHODS)
         available = len(self.ensemble)
-        request = Request.check(method, horizon, available if draws is None else draws, seed)
+        request = Request.check(method, horizon, available if draws is None else draws, seed, given)
         return self._predictor(method).forecast(request, regressors)
 
     def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:

@@ -357,6 +357,7 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         draws: int | None = None,
         seed: int | None = None,
         regressors: Any = None,
+        given: Any = None,
         **refitting: Any,
     ) -> Forecast:
         """Simulate the days after the last return.
@@ -375,12 +376,15 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         seed : int, optional
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
+        given : float or list of float, optional
+            A scenario: the first returns are these, and the rest are simulated. The horizon counts
+            them. They move the variance and not the parameters.
         **refitting
             For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
             ``checkpoint`` and ``progress``, as for `bootstrap`.
         """
         check_choice("method", method, QML_METHODS)
-        request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
+        request = Request.check(method, horizon, DRAWS if draws is None else draws, seed, given)
         if method not in REFITTING_METHODS:
             if refitting:
                 raise SpecificationError(

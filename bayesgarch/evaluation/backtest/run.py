@@ -212,7 +212,7 @@ def _lay_out(
 ) -> tuple[dict[_Key, list[Walk]], dict[_Key, str]]:
     """Give each run's tasks, or the reason why it has none."""
     for model in models.values():
-        if isinstance(model, type) or not callable(getattr(model, "fit", None)):
+        if isinstance(model, type) or not (hasattr(model, "fit") or hasattr(model, "estimator")):
             raise SpecificationError(
                 f"Pass a model such as Model(), or a dict of models, not {type(model).__name__}."
             )
@@ -298,6 +298,7 @@ def _gather(
     forecasts = pd.concat(tables, ignore_index=True)
     names = list(forecasts.columns[: forecasts.columns.get_loc("origin")])
     rows = [(*key.named().values(), reason) for key, reason in failures.items()]
+    described = {key.model: stretches[0].estimator.model for key, stretches in walks.items()}
     return Backtest(
         forecasts,
         pd.DataFrame(rows, columns=[*names, "error"], dtype=str),
@@ -309,7 +310,10 @@ def _gather(
         plan.seed,
         tuple(notes),
         (*lost, *doubts),
-        {"model" if name is None else name: repr(model) for name, model in models.items()},
+        {
+            "model" if name is None else name: repr(described.get(name, model))
+            for name, model in models.items()
+        },
     )
 
 

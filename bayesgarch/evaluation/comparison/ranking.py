@@ -9,6 +9,7 @@ import pandas as pd
 from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.validation import check_choice
+from bayesgarch.evaluation.comparison.evidence import weigh_evidence
 from bayesgarch.parametric.fit import Fit
 from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
@@ -24,8 +25,9 @@ class ScoreTable(Summary):
     """A summary that prints scores to two decimals, since only their differences matter."""
 
     def _formats(self) -> dict[str, Any]:
-        scores = ["loglik", "elpd", "difference", *CRITERIA]
-        formatters = dict.fromkeys(scores, "{:.2f}".format) | {"weight": "{:.3f}".format}
+        scores = ["loglik", "elpd", "log_evidence", "prior_penalty", "difference", *CRITERIA]
+        formatters = dict.fromkeys(scores, "{:.2f}".format)
+        formatters |= dict.fromkeys(["weight", "weight_if_wider"], "{:.3f}".format)
         return super()._formats() | formatters
 
 
@@ -43,10 +45,11 @@ def compare(
     ----------
     fits : dict
         Two or more QML fits, or two or more posteriors, by name.
-    criterion : {"aic", "bic", "hqic", "lfo", "loo"}, optional
+    criterion : {"aic", "bic", "hqic", "lfo", "loo", "evidence"}, optional
         QML fits take the first three, ``"aic"`` by default. Posteriors take ``"lfo"``, the
         default, which predicts each of the last days from the days before it (Bürkner, Gabry and
-        Vehtari 2020), or the quicker PSIS-LOO, which also uses later days.
+        Vehtari 2020), or the quicker PSIS-LOO, which also uses later days. ``"evidence"`` gives
+        posterior model probabilities, for posteriors from ``method="smc"``.
     test_size : int, optional
         The days that ``"lfo"`` predicts: 250 by default, or a quarter of a shorter sample.
     seed : int, optional
@@ -58,9 +61,9 @@ def compare(
     -------
     DataFrame
         ``difference`` is the distance from the best. For QML fits ``weight`` is proportional to
-        ``exp(−difference / 2)``. For posteriors it is the stacking weight (Yao et al. 2018), and
-        ``elpd`` is the summed log predictive density, where higher is better. The table's
-        ``warnings`` hold every row's doubts.
+        ``exp(−difference / 2)``. For posteriors it is the probability, or the stacking weight (Yao
+        et al. 2018), and ``elpd`` is the summed log predictive density, where higher is better.
+        The table's ``warnings`` hold every row's doubts.
 
     Raises
     ------
@@ -78,13 +81,16 @@ def compare(
             "Model first; to compare other kinds, use backtest."
         )
     require_same_returns(given)
-    choices = ("lfo", "loo") if bayesian else CRITERIA
+    choices = ("lfo", "loo", "evidence") if bayesian else CRITERIA
     criterion = choices[0] if criterion is None else criterion
     check_choice(f"criterion, for {'posteriors' if bayesian else 'QML fits'},", criterion, choices)
     if criterion != "lfo" and (test_size is not None or seed is not None):
         raise SpecificationError("test_size= and seed= apply only to criterion='lfo'.")
 
-    if bayesian:
+    found: list[str] = []
+    if criterion == "evidence":
+        table, notes = weigh_evidence(given)
+    elif bayesian:
         from bayesgarch.evaluation.comparison.cross_validation import cross_validate
 
         table, notes, found = cross_validate(given, criterion, test_size, seed, progress)

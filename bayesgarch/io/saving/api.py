@@ -16,6 +16,7 @@ _KINDS = {
     "bootstrap": ("ParameterBootstrap", "parametric"),
     "surface": ("SurfaceFit", "surfaces"),
     "surface_posterior": ("SurfacePosteriorFit", "surfaces"),
+    "average": ("ModelAverage", "averages"),
     "forecast": ("Forecast", "forecasts"),
     "backtest": ("Backtest", "forecasts"),
 }
