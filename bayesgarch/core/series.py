@@ -80,3 +80,8 @@ def continuation(returns: pd.Series, new_returns: Any) -> pd.Series:
     if getattr(index, "tz", None) is not None:
         new = new.tz_convert(index.tz)
     return new.rename(returns.name)
+
+
+def looks_like_percent(volatility: float) -> bool:
+    """Tell whether returns of this size can hardly be anything but percent returns."""
+    return 0.15 <= volatility <= 30

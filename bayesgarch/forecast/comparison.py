@@ -1,14 +1,17 @@
 """Several forecasts of the same days, side by side."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from bayesgarch.core.errors import SpecificationError
-from bayesgarch.core.series import label
-from bayesgarch.core.validation import check_count
-from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.core.series import label, looks_like_percent
+from bayesgarch.core.validation import check_between, check_choice, check_count
+from bayesgarch.forecast.forecast import Forecast, yearly_factor
+from bayesgarch.forecast.futures import TARGETS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +44,8 @@ def compare_intervals(
         By name, with the same origin and horizon.
     level : float
         The probability inside each interval.
-    of : {"return", "cumulative", "variance"}
+    of : {"return", "cumulative", "variance", "volatility"}
+        What is forecast.
 
     Returns
     -------
@@ -66,20 +70,72 @@ def plot_intervals(
     level: float = 0.95,
     of: str = "return",
     *,
+    annualise: float | None = None,
+    last_price: float | None = None,
+    percent: bool | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """Draw each forecast's median, its central half and its interval, by horizon.
+    """Draw a fan chart after the recent history: the last forecast as bands, the others as lines.
 
     Parameters
     ----------
-    forecasts, level, of
-        As for `compare_intervals`.
+    forecasts : dict of Forecast
+        By name, with the same origin and horizon.
+    of : {"return", "cumulative", "variance", "volatility", "price"}
+        What to draw.
+    level : float
+        The probability inside the wider band.
+    annualise : float, optional
+        The periods in a year, such as 252, to draw a variance or a volatility at a yearly rate.
+    last_price : float, optional
+        The price at the origin, for ``"price"``. The returns must be log returns.
+    percent : bool, optional
+        For ``"price"``: whether the returns are in percent. Needed unless their size shows it.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
-    from bayesgarch.plots.intervals import draw_fans
+    from bayesgarch.plots.intervals import TITLES, axis_label, draw_fans
 
-    outer, inner = compare_intervals(forecasts, level, of), compare_intervals(forecasts, 0.5, of)
-    return draw_fans(outer, inner, level, of, label(next(iter(forecasts.values())).origin), ax)
+    check_comparable(forecasts)
+    last = list(forecasts.values())[-1]
+    target = "cumulative" if of == "price" else of
+    factor = yearly_factor(check_choice("of", target, (*TARGETS, "volatility")), annualise)
+    if of == "price":
+        convert = _to_price(last, last_price, percent)
+    elif last_price is None and percent is None:
+        convert = partial(np.multiply, factor)
+    else:
+        raise SpecificationError("last_price and percent are only for 'price'. Leave them out.")
+    outer, inner = (
+        convert(compare_intervals(forecasts, one, target)[["lower", "median", "upper"]])
+        for one in (level, 0.5)
+    )
+    words = {"level": f"{level * 100:g}%", "origin": label(last.origin)}
+    words |= {"title": f"{TITLES[of]} forecast", "axis": axis_label(of, annualise is not None)}
+    return draw_fans(outer, inner, convert(_history(last, target)), words, ax)
+
+
+def _history(forecast: Forecast, target: str) -> np.ndarray:
+    """Give the last values of a target. A cumulative return is counted from the origin."""
+    if forecast.futures.past is None:
+        return np.empty(0)
+    days = forecast.horizon + 2
+    returns, variance = (values[-days:] for values in forecast.futures.past())
+    cumulative = returns.cumsum() - returns.sum()
+    series = {"return": returns, "cumulative": cumulative, "variance": variance}
+    return series[target] if target in series else np.sqrt(variance)
+
+
+def _to_price(forecast: Forecast, last_price: Any, percent: Any) -> Callable[[Any], Any]:
+    start = check_between("last_price, the price at the origin,", last_price, 0, np.inf)
+    if percent is None and looks_like_percent(forecast.futures.variance[:, 0].mean() ** 0.5):
+        percent = True
+    if not isinstance(percent, bool):
+        raise SpecificationError(
+            "A price needs the returns' unit. Give percent=True if 1 is a rise of 1%, and "
+            "percent=False if 0.01 is."
+        )
+    return lambda cumulative: start * np.exp(cumulative / (100 if percent else 1))
 
 
 def plot_densities(
@@ -93,11 +149,14 @@ def plot_densities(
 
     Parameters
     ----------
-    forecasts, of
-        As for `compare_intervals`.
+    forecasts : dict of Forecast
+        By name, with the same origin and horizon.
+    of : {"return", "cumulative", "variance", "volatility"}
+        What is forecast.
     horizon : int, optional
         The day, by default the last.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     from bayesgarch.plots.densities import draw_densities
 

@@ -122,7 +122,7 @@ class Forecast(Displayed):
             The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
         """
         values = self._futures.quantiles(of, check_between("probability", probability, 0, 1))[0]
-        return pd.Series(_yearly(of, annualise) * values, self._steps, name=of)
+        return pd.Series(yearly_factor(of, annualise) * values, self._steps, name=of)
 
     def interval(
         self, level: float = 0.95, of: str = "return", *, annualise: float | None = None
@@ -138,7 +138,7 @@ class Forecast(Displayed):
         annualise : float, optional
             The periods in a year, such as 252, to give a variance or a volatility at a yearly rate.
         """
-        lower, upper = _yearly(of, annualise) * self._futures.quantiles(of, *tails(level))
+        lower, upper = yearly_factor(of, annualise) * self._futures.quantiles(of, *tails(level))
         return pd.DataFrame({"lower": lower, "upper": upper}, self._steps)
 
     def mean(self, of: str = "return", *, annualise: float | None = None) -> pd.Series:
@@ -166,7 +166,7 @@ class Forecast(Displayed):
         return pd.Series(self._for_moments(of, annualise).std(axis=0, ddof=1), self._steps, name=of)
 
     def _for_moments(self, of: str, annualise: float | None) -> np.ndarray:
-        paths = _yearly(of, annualise) * self._futures.of(of)
+        paths = yearly_factor(of, annualise) * self._futures.of(of)
         self._warn_of_infinite_variance()
         return paths
 
@@ -263,14 +263,40 @@ class Forecast(Displayed):
 
         save(self, path)
 
-    def plot(self, of: str = "return", *, level: float = 0.95, ax: "Axes | None" = None) -> "Axes":
-        """Draw the fan chart; see `plot_intervals`."""
+    def plot(
+        self,
+        of: str = "return",
+        *,
+        level: float = 0.95,
+        annualise: float | None = None,
+        last_price: float | None = None,
+        percent: bool | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the fan chart, after the recent history.
+
+        Parameters
+        ----------
+        of : {"return", "cumulative", "variance", "volatility", "price"}
+            What to draw.
+        level : float
+            The probability inside the wider band.
+        annualise : float, optional
+            The periods in a year, such as 252, to draw a variance or a volatility at a yearly rate.
+        last_price : float, optional
+            The price at the origin, for ``"price"``. The returns must be log returns.
+        percent : bool, optional
+            For ``"price"``: whether the returns are in percent. Needed unless their size shows it.
+        ax : Axes, optional
+            Where to draw. The default is a new figure.
+        """
         from bayesgarch.forecast.comparison import plot_intervals
 
-        return plot_intervals({self.method: self}, level=level, of=of, ax=ax)
+        options: dict[str, Any] = {"last_price": last_price, "percent": percent, "ax": ax}
+        return plot_intervals({self.method: self}, level, of, annualise=annualise, **options)
 
 
-def _yearly(of: str, annualise: float | None) -> float:
+def yearly_factor(of: str, annualise: float | None) -> float:
     """Give the factor that takes a target to a yearly rate."""
     if annualise is not None and of in TARGETS[:2]:
         raise SpecificationError(

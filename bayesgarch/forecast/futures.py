@@ -70,8 +70,9 @@ class Futures:
         )
         laws = tuple(part.first for part in parts if part.first is not None)
         first = Mixed(tuple(weights), laws) if len(laws) == len(parts) else None
+        later, past = partial(_mix, weights, parts), parts[int(np.argmax(weights))].past
         infinite = any(part.infinite_variance for part in parts)
-        return cls(returns, variance, mean, infinite, None, first, partial(_mix, weights, parts))
+        return cls(returns, variance, mean, infinite, None, first, later, past)
 
     @cached_property
     def split(self) -> SplitPaths | None:

@@ -61,15 +61,17 @@ def plot_parameters(
 ) -> "Axes":
     """Draw each method's estimate and interval for each parameter.
 
-    Parameters differ in size, so each is drawn as a distance from the first method's estimate, in
-    units of the mean standard deviation that the intervals imply. Its label gives both. Draws are
-    marked at their median: a few refits with a huge ν can carry a mean out of its own interval.
+    Each parameter has a scale of its own, in its own units. Draws are marked at their median: a few
+    refits with a huge ν can carry a mean out of its own interval.
 
     Parameters
     ----------
-    results, level
-        As for `compare_parameters`.
+    results : dict of QMLFit, ParameterBootstrap or PosteriorFit
+        By name, of one model on the same returns.
+    level : float
+        The probability inside each interval.
     ax : Axes, optional
+        Where to draw. The default is a new figure.
     """
     from bayesgarch.plots.parameters import draw_parameters
 

@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.plots.description import plot_correlogram
-from bayesgarch.plots.style import COLOURS, GREY, axes, literal
+from bayesgarch.plots.style import COLOURS, GREY, axes, literal, tint
 from bayesgarch.stats.residual_tests import ljung_box
 
 
@@ -59,6 +59,19 @@ def plot_states(
     ax.set_title(literal(f"Regimes: {span}"), loc="left")
     place: dict[str, Any] = {"loc": "upper left", "ncols": 3, "borderaxespad": 0.1}
     ax.legend(frameon=False, reverse=True, fontsize="small", handlelength=1, **place)
+def plot_returns(returns: pd.Series, volatility: pd.Series, unit: str, ax: Axes | None) -> Axes:
+    """Draw the returns between two of their volatilities on either side of zero."""
+    ax = axes(ax)
+    days = _time_axis(ax, returns.index)
+    fill = tint(COLOURS[0], 0.3)
+    ax.fill_between(
+        days, -2 * volatility, 2 * volatility, color=fill, lw=0, label="± 2 volatilities"
+    )
+    ax.plot(days, returns, color="#333333", lw=0.5, label="Return")
+    ax.margins(x=0.01, y=0.1)
+    ax.set_ylabel(literal(f"Return ({unit.strip() or 'in its own units'})"))
+    ax.set_title("Returns, and the volatility expected the step before", loc="left")
+    ax.legend(frameon=False, loc="upper left", ncols=2)
     return ax
 
 

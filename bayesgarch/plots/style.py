@@ -23,6 +23,13 @@ def axes(ax: "Axes | None" = None, *, figsize: tuple[float, float] = (8.0, 4.0))
     return ax
 
 
+def tint(colour: str, strength: float) -> tuple[float, ...]:
+    """Mix a colour with white. Unlike a transparent fill, it looks the same in the legend."""
+    from matplotlib.colors import to_rgb
+
+    return tuple(1 - strength * (1 - channel) for channel in to_rgb(colour))
+
+
 def literal(text: object) -> str:
     """Return a user's label in a form that Matplotlib prints as it is, never as mathematics."""
     return str(text).replace("$", r"\$")

@@ -102,11 +102,28 @@ class Analysis:
         """Give the QML estimates beside the posterior's."""
         return tables.estimates(self)
 
-    def to_html(self, path: str | os.PathLike[str] | None = None) -> str:
-        """Give the report as one self-contained page, and write it to `path` if there is one."""
+    def to_html(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        unit: str | None = None,
+        annualise: float | None = None,
+    ) -> str:
+        """Give the report as one self-contained page.
+
+        Parameters
+        ----------
+        path : str or path, optional
+            A file to write it to as well.
+        unit : str, optional
+            What follows each headline figure, such as ``"%"``. By default that is ``"%"`` where
+            the returns' size shows them to be in percent, and the page says so.
+        annualise : float, optional
+            The periods in a year. By default they are counted from the dates.
+        """
         from bayesgarch.report.page import render
 
-        page = render(self)
+        page = render(self, unit, annualise)
         if path is not None:
             write_file(path, page.encode("utf-8", "replace"))
         return page

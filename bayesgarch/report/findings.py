@@ -22,7 +22,8 @@ def percent(level: float) -> str:
     return f"{level * 100:g}%"
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
+    """Write three significant digits."""
     return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:#.3g}".rstrip(".")
 
 
@@ -31,7 +32,7 @@ def _change(ratio: float) -> str:
 
 
 def _band(figures: pd.Series, name: str) -> str:
-    low, middle, high = (_figure(figures[name + end]) for end in ("_lower", "", "_upper"))
+    low, middle, high = (figure(figures[name + end]) for end in ("_lower", "", "_upper"))
     return f"{middle} ({low} to {high})"
 
 
@@ -103,7 +104,7 @@ def methods(forecasts: Mapping[str, Forecast], level: float) -> str:
         f"The posterior's {percent(level)} interval for the return is {_change(ratios.iloc[0])} "
         f"than the bootstrap's at step 1{later}. That gap is not parameter uncertainty alone: the "
         "posterior draws from the fitted law and the bootstrap from the residuals, their estimates "
-        "differ, and both are simulated."
+        "differ, and later steps are simulated."
     )
 
 
@@ -146,9 +147,9 @@ def persistence(posterior: PosteriorFit, level: float) -> str:
         f"{high:.3f}). "
     )
     if np.isfinite(days):
-        end = _figure(latest) if np.isfinite(latest) else "never"
-        span = f"median; {_figure(soonest)} to {end}"
-        text += f"A shock's effect halves in {_figure(days)} steps ({span}). "
+        end = figure(latest) if np.isfinite(latest) else "never"
+        span = f"median; {figure(soonest)} to {end}"
+        text += f"A shock's effect halves in {figure(days)} steps ({span}). "
     else:
         text += "More likely than not, a shock's effect never fades. "
     if regime == "stationary":

@@ -19,7 +19,7 @@ _SHOWN_STEPS = (1, 2, 5, 10, 20, 50, 100, 250, 500, 1000)
 def estimates(analysis: "Analysis") -> Summary:
     """Put the QML estimates beside the posterior's."""
     qml, posterior = (fit.summary(analysis.level) for fit in (analysis.qml, analysis.posterior))
-    sides = {"QML": qml, "posterior": posterior.loc[qml.index].drop(columns="ess_tail")}
+    sides = {"QML": qml.iloc[:, :4], "posterior": posterior.loc[qml.index].drop(columns="ess_tail")}
     intervals = f"{percent(analysis.level)}, sandwich and equal-tailed"
     return Summary.of(
         pd.concat(sides, axis=1),

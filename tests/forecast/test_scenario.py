@@ -1,5 +1,6 @@
 """Scenarios, and forecasts of the volatility."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -33,3 +34,16 @@ def test_the_volatility_is_the_root_of_the_variance():
     assert_allclose(FIT.annualised_volatility(12) ** 2, 12 * FIT.variance)
     with pytest.raises(bg.SpecificationError, match="annualise is for"):
         forecast.interval(annualise=252)
+
+
+def test_a_price_fan_continues_the_prices_so_far():
+    forecast = FIT.forecast(5, seed=1)
+    history, _, median = forecast.plot("price", last_price=200).lines[:3]
+    assert_allclose(history.get_ydata()[-2:], [200 / np.exp(FIT.returns.iloc[-1] / 100), 200])
+    assert_allclose(median.get_ydata(), 200 * np.exp(forecast.quantile(0.5, "cumulative") / 100))
+    decimal = bg.Model().fit(FIT.returns / 100).forecast(5, seed=1)
+    with pytest.raises(bg.SpecificationError, match="percent="):
+        decimal.plot("price", last_price=200)
+    same = decimal.plot("price", last_price=200, percent=False).lines[2]
+    assert_allclose(same.get_ydata(), median.get_ydata())
+    plt.close("all")

@@ -41,11 +41,23 @@ def test_the_page_is_self_contained_and_keeps_text_as_text(analysis, tmp_path):
     page = Page(text)
     assert (tmp_path / "page.html").read_text("utf-8") == text
     assert "script" not in page.tags | Page(doubtful._repr_html_()).tags
-    assert len(page.links) == 12
+    assert len(page.links) == 15
     assert all(link.startswith("data:image/png") for link in page.links)
-    opening = page.text.partition("Forecast intervals")[0]
+    opening = page.text.partition("Technical details")[0]
     assert all(said in opening for said in [*analysis.findings.values(), f"warned {NAME}"])
     assert f"noted {NAME}" in page.text
+
+
+def test_the_page_opens_with_the_risk_in_its_units_and_then_the_failed_checks(analysis):
+    text = Page(analysis.to_html()).text
+    headline, trust = text.partition("Posterior against")[0].split("Can the model be trusted?")
+    risk, volatility = analysis.risk, analysis.uncertainty_figures["volatility"]
+    assert f"Value at risk, 10 days{risk.loc[10, 'value_at_risk']:#.3g}%" in headline
+    assert f"Expected shortfall, 1 day{risk.loc[1, 'expected_shortfall']:#.3g}%" in headline
+    assert f"annualised{volatility * 252**0.5:#.3g}%" in headline
+    checks = analysis.diagnostics["passed"]
+    assert re.findall(r"Failed: (.*?)\. ", trust) == list(checks.index[~checks.fillna(True)])
+    assert f"{volatility * 12**0.5:#.3g} bp" in analysis.to_html(unit=" bp", annualise=12)
 
 
 def test_an_analysis_survives_pickling(analysis):
