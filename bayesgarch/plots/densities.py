@@ -19,14 +19,14 @@ def draw_densities(
     """Draw the kernel density of each set of draws."""
     from scipy.stats import gaussian_kde
 
-    # In the order of `draw_fans`, so that a forecast has one colour in both.
-    by_name = dict(reversed(by_name.items()))
     draws, positive = list(by_name.values()), of in ("variance", "volatility")
     shown = [0.002, 0.98 if positive and horizon > 1 else 0.998]
     ends = np.array([np.quantile(values, shown) for values in draws])
     grid = np.linspace(ends.min(), ends.max(), 400)
     ax, handles = axes(ax), []
-    for values, colour, dash in zip(draws, cycle(COLOURS), cycle(["-", "--", "-.", ":"])):
+    # From the last, as in a fan chart, so that a forecast has one colour in both.
+    styles = [*zip(draws[::-1], cycle(COLOURS), cycle(["-", "--", "-.", ":"]))]
+    for values, colour, dash in reversed(styles):
         if not np.ptp(values):
             handles.append(ax.axvline(values[0], ymax=0.85, color=colour, ls=dash))
             continue

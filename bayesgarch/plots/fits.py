@@ -59,6 +59,9 @@ def plot_states(
     ax.set_title(literal(f"Regimes: {span}"), loc="left")
     place: dict[str, Any] = {"loc": "upper left", "ncols": 3, "borderaxespad": 0.1}
     ax.legend(frameon=False, reverse=True, fontsize="small", handlelength=1, **place)
+    return ax
+
+
 def plot_returns(returns: pd.Series, volatility: pd.Series, unit: str, ax: Axes | None) -> Axes:
     """Draw the returns between two of their volatilities on either side of zero."""
     ax = axes(ax)
