@@ -58,7 +58,8 @@ def chains_from(idata: Any, sample: Sample) -> tuple[Chains, list[str]]:
 
 def _read(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:
     """Find the (chain, draw) arrays of those names that the posterior has."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
+    draws: xr.DataArray | None
     for base, (members, dim, labels) in grouped(names).items():
         for position, name in enumerate(members):
             if base in posterior and dim in posterior[base].dims:

@@ -211,7 +211,8 @@ class SlopePrior:
         return hits / tried
 
     def _admitted(self, count: int, rng: np.random.Generator, even: bool = False) -> Arrays:
-        found, proposals = [], self._proposals(rng, even)
+        found: list[dict[str, np.ndarray]] = []
+        proposals = self._proposals(rng, even)
         while sum(len(batch[self.map.names[0]]) for batch in found) < count:
             found.append(next(proposals))
         return {name: np.concatenate([batch[name] for batch in found])[:count] for name in found[0]}
