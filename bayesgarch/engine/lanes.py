@@ -172,6 +172,9 @@ class _Total:
 
 def lanes_source(spec: Specification, paths: bool) -> str:
     """Print the filter across draws. With `paths` it traces what ``likelihood`` does."""
+    if spec.variance.history_length:
+        # Its convolution fills the lanes with days already.
+        raise UnknownOpError("a history")
     lanes, names = _Lanes(), spec.names
     g, out = lanes.graph, lanes.printer
     p = lanes.values(spec, f"p[row * {len(names.coefficients)} + {{}}]")

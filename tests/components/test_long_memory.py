@@ -176,8 +176,9 @@ def test_asymptotic_draws_stay_on_the_estimates_bound():
 
 
 def test_weights_that_are_all_zero_get_a_warning():
-    with pytest.warns(bg.FitWarning, match="No ARCH effect"):
-        FIGARCH.fix({"mu": 0, "omega": 0.4, "phi": 0.3, "d": 0, "beta": 0.3}, DJIA)
+    fit = quietly(FIGARCH.fit, np.random.default_rng(0).normal(size=1000))
+    assert fit.variance.std() < 1e-6
+    assert any("No ARCH effect" in warning for warning in fit.warnings)
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,13 @@ def test_scan_stands_in_for_the_kernel(monkeypatch):
         assert_allclose(*(k.simulate(*given_paths).returns for k in (printed, slow)), rtol=1e-12)
 
 
+def test_many_draws_go_through_the_ordinary_kernel():
+    many = draws(100)
+    assert many.kernel.abreast() is None
+    assert_array_equal(many.kernel.logliks(many.coefficients, many.sample), many.loglik)
+    assert many.loglik[-1] == Ensemble.of(many.sample, many.coefficients[-1]).loglik[0]
+
+
 def test_repeated_rows_simulate_as_copied_ones(monkeypatch):
     ensemble, rows = draws(7), np.random.default_rng(2).integers(7, size=50)
     given_paths = np.zeros((1, 4)), {"innovation": np.random.default_rng(3).normal(size=(100, 4))}
