@@ -32,6 +32,8 @@ _PATHS_IN_TAIL = 20
 _MOST_DEFAULT_PATHS = 40_000
 # Expected returns in the tail, below which a figure is more the prior's than the data's.
 _LEAST_RETURNS_IN_TAIL = 0.1
+# No law of variance 1 has a body this wide between its two tails.
+_WIDEST_BODY = 30
 # A law's quantiles are interpolated between these normal scores, since some are slow to compute.
 _SCORES = np.linspace(-5.5, 5.5, 111)
 
@@ -202,6 +204,14 @@ class RiskSource:
             doubts.append(
                 f"A tail of {p:g} lies far beyond the worst of {days:,} returns, so these figures "
                 "are an extrapolation. Use more returns, or a larger probability."
+            )
+        if (
+            request.law == "residuals"
+            and np.median(np.ptp(self.residual_law.knots, 1)) > _WIDEST_BODY
+        ):
+            doubts.append(
+                "The standardised residuals are far too large for a variance of 1, so the model "
+                "does not describe these returns and the figures mean little. Check the fit."
             )
         if shares is not None and shares[0] * (len(self.ensemble) + 1) < 1 - 1e-9:
             doubts.append(

@@ -116,6 +116,12 @@ def test_too_few_returns_or_replicates_warn(garch):
         garch.bootstrap(replicates=20, seed=1).risk()
 
 
+def test_residuals_that_the_model_does_not_standardise_warn(djia):
+    fit = bg.Model().fix({"mu": 0, "omega": 0.002, "alpha[1]": 0, "beta[1]": 0}, djia)
+    with pytest.warns(bg.FitWarning, match="far too large"):
+        fit.risk()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

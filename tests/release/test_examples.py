@@ -19,6 +19,8 @@ RELEASED = [page for page in sorted(FOLDER.glob("*.md")) if blocks(page, "python
 
 
 @pytest.mark.slow
+# One example asks for a VaR interval under a t, which the Dow's skewed residuals reject.
+@pytest.mark.filterwarnings("default:The fitted law fails its tail check")
 @pytest.mark.parametrize("page", RELEASED, ids=lambda page: page.name)
 def test_released_examples_run(page, tmp_path, monkeypatch):
     released = blocks(page, "python")
