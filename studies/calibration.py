@@ -1,4 +1,4 @@
-"""Run simulation-based calibration on five models, and on a wrong likelihood that must fail.
+"""Run simulation-based calibration on several models, and on a wrong likelihood that must fail.
 
 An interrupted run resumes from its checkpoints.
 """
@@ -34,6 +34,9 @@ CHECKS = {
     "EGARCH": (replace(GARCH, variance=bg.EGARCH(), priors=IN_LOGS), None),
     "GJR, skewed t": (replace(GARCH, variance=bg.GJR(), innovations=bg.SkewT()), None),
     "GARCH on t(5) data": (GARCH, replace(GARCH, innovations=bg.StudentT(nu=5))),
+    "FIGARCH": (replace(GARCH, variance=bg.FIGARCH(truncation=100)), None),
+    "FIAPARCH": (replace(GARCH, variance=bg.FIAPARCH(truncation=100)), None),
+    "HARCH": (replace(GARCH, variance=bg.HARCH()), None),
 }
 
 
@@ -46,8 +49,8 @@ def main() -> None:
     parser.add_argument("--n-jobs", type=int, default=1)
     options = parser.parse_args()
 
-    tables = {}
-    figure, panels = plt.subplots(3, 2, figsize=(12, 9), layout="constrained")
+    tables, rows = {}, -(-len(CHECKS) // 2)
+    figure, panels = plt.subplots(rows, 2, figsize=(12, 3 * rows), layout="constrained")
     for seed, (name, (model, source)) in enumerate(CHECKS.items(), start=1):
         result = bg.calibrate(
             model,
@@ -62,6 +65,8 @@ def main() -> None:
         tables[name] = pd.DataFrame(result.summary())
         ax = result.plot(ax=panels.flat[seed - 1])
         ax.set_title(f"{name}: {'passed' if result.passed else 'failed'}", loc="left")
+    for unused in panels.flat[len(CHECKS) :]:
+        unused.remove()
     for folder in ("results", "images"):
         (options.output / folder).mkdir(parents=True, exist_ok=True)
     table = pd.concat(tables, names=["model", "quantity"])

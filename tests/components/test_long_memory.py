@@ -78,6 +78,14 @@ def test_arch_agrees(model, name, options):
         assert_allclose(ours.expected_variance(30), ahead, rtol=1e-3)
 
 
+def test_a_higher_maximum_near_igarch_is_found(reference_returns):
+    returns = reference_returns("hard/eurdkk")[:1000]
+    integrated = quietly(bg.Model(bg.FIGARCH(), fixed={"d": 1}).fit, returns)
+    fractional = quietly(bg.Model(bg.FIGARCH(), fixed={"d": 0.51}).fit, returns)
+    assert integrated.loglik > fractional.loglik + 4
+    assert quietly(FIGARCH.fit, returns).loglik >= integrated.loglik - 1e-6
+
+
 def test_d_of_one_is_igarch_and_d_of_zero_is_garch():
     for d, phi, beta, family in [(1, 0, 0.8, bg.IGARCH()), (0, 0.5, 0.3, bg.GARCH())]:
         ours = FIGARCH.fix(FRACTIONAL | {"d": d, "phi": phi, "beta": beta}, DJIA)

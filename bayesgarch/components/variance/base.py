@@ -179,6 +179,13 @@ class Variance(Component):
         """Give further unit-free starts. Other coordinates take their usual values."""
         return slow_starts(coordinates)
 
+    def basin_starts(self, coordinates: Sequence[Coordinate]) -> list[Mapping[str, float]]:
+        """Give a unit-free start near each kind of maximum, where several are the rule.
+
+        Every search climbs from all of them, and does not widen because they disagree.
+        """
+        return []
+
     def ignores_shocks(self, p: Mapping[str, float]) -> bool:
         """Tell whether the variance only drifts, as it does where every alpha and gamma is 0."""
         slopes = [value for name, value in p.items() if name.startswith(("alpha", "gamma["))]

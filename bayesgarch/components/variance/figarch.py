@@ -1,7 +1,7 @@
 """Fractionally integrated GARCH."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -25,6 +25,12 @@ _AT_ONE = (
     "memory. Compare it with IGARCH, and look for a break in the variance."
 )
 _ROUNDING = 1e-12
+# Most samples have more than one of these maxima: short memory, long memory, and nearly IGARCH.
+_BASINS = (
+    {"omega": 0.15, "phi_share": 0.1, "d": 0.1, "beta_share": 0.2},
+    {"omega": 0.04, "phi_share": 0.9, "d": 0.3, "beta_share": 0.75},
+    {"omega": 0.004, "phi_share": 0.1, "d": 0.95, "beta_share": 0.97},
+)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -99,13 +105,19 @@ class FIGARCH(Convolution):
         flat, held = Prior("Beta", alpha=1, beta=1), self._held_values
         phi = Coordinate("phi_share", flat, 0.5, (0.05, 0.95), UNIT, nested=(0.0,))
         beta = Coordinate("beta_share", flat, 0.75, (0.2, 0.98), UNIT, nested=(0.0,))
-        return [
+        coordinates = [
             self._intercept_coordinate(0.04),
             *self._regressor_coordinates(),
             *([] if "phi" in held or held.get("d") == 1 else [phi]),
             self._memory_coordinate(),
             *([] if "beta" in held else [beta]),
         ]
+        # A held value moves the maxima away from the usual starts, so the search must be wide.
+        moved = held.keys() & {*_BASINS[0], "phi", "beta"}
+        return [replace(c, trusted=None) for c in coordinates] if moved else coordinates
+
+    def basin_starts(self, coordinates: Sequence[Coordinate]) -> list[Mapping[str, float]]:
+        return list(_BASINS)
 
     def coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
         held, d = self._held_values, free["d"]

@@ -19,14 +19,14 @@ _LAGS, _CLUSTERING = 5, 2.326
 
 def highest_peak(likelihood: Likelihood) -> Peak:
     """Climb from a few starts, and from many more wherever several maxima are likely."""
-    starts = likelihood.space.starts
-    peaks = [likelihood.ascend(start, tolerance=1e-7) for start in starts[:_QUICK_STARTS]]
+    basins = likelihood.space.basins
+    starts, quick = [*basins, *likelihood.space.starts], len(basins) or _QUICK_STARTS
+    peaks = [likelihood.ascend(start, tolerance=1e-7) for start in starts[:quick]]
     best = _highest(peaks)
     passed_over: dict[str, Any] = {}
-    if best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK or _is_tricky(
-        likelihood, best
-    ):
-        peaks += [likelihood.ascend(start, tolerance=1e-6) for start in starts[_QUICK_STARTS:]]
+    disagree = best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK
+    if (disagree and not basins) or _is_tricky(likelihood, best):
+        peaks += [likelihood.ascend(start, tolerance=1e-6) for start in starts[quick:]]
         best = _highest([*peaks, *_through_nested_models(likelihood, _highest(peaks))])
         best = _out_of_corners(likelihood, best)
         if (other := _instead_of_drift(likelihood, best, peaks)) is not None:
@@ -41,7 +41,8 @@ def highest_peak(likelihood: Likelihood) -> Peak:
 
 def nearest_peak(likelihood: Likelihood, start: np.ndarray) -> Peak:
     """Climb from a start known to be good, and search properly only if that fails."""
-    peak = likelihood.ascend(start, tolerance=1e-7)
+    starts = [start, *likelihood.space.basins]
+    peak = _highest(likelihood.ascend(one, tolerance=1e-7) for one in starts)
     if peak.loglik > -np.inf:
         peak = _over_kinks(likelihood, _out_of_corners(likelihood, peak))
     return peak if peak.gain < FLAT else _highest([peak, highest_peak(likelihood)])

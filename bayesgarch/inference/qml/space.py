@@ -1,5 +1,6 @@
 """The box that QML searches, its starting points, and the likelihood over it."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -50,6 +51,10 @@ class Space:
         )
         self.of_mean = np.isin(self.names, [c.name for c in spec.mean.coordinates()])
         self.starts = self._starts()
+        self.basins = [
+            np.clip(self._start(values), self.lower, self.upper)
+            for values in spec.variance.basin_starts(self.coordinates)
+        ]
 
         x = [pt.dscalar() for _ in self.coordinates]
         constants = {name: pt.dscalar() for name in spec.names.constants}
@@ -72,6 +77,9 @@ class Space:
         """Put one coordinate on its search scale."""
         return _SCALES[self.coordinates[index].search][0](value)
 
+    def _start(self, values: Mapping[str, float]) -> np.ndarray:
+        return self.position([values.get(c.name, c.initial) for c in self.coordinates])
+
     def _starts(self) -> np.ndarray:
         """Give the usual values, then points spread over the plausible ranges, always the same."""
         count, size = _STARTS, len(self.names)
@@ -85,10 +93,7 @@ class Space:
         family, uniform = self.spec.variance, dict(zip(self.names, unit.T, strict=True))
         for name, values in family.spread_starts(self.coordinates, uniform).items():
             starts[:, self.names.index(name)] = values
-        usual, *extra = (
-            self.position([values.get(c.name, c.initial) for c in self.coordinates])
-            for values in [{}, *family.extra_starts(self.coordinates)]
-        )
+        usual, *extra = map(self._start, [{}, *family.extra_starts(self.coordinates)])
         return np.clip(np.vstack([usual, starts, *extra]), self.lower, self.upper)
 
     def mapped(self, x: np.ndarray, sample: Sample) -> Mapped:
