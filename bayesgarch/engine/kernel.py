@@ -126,9 +126,10 @@ class Kernel:
 
     def logliks(self, coefficients: np.ndarray, sample: Sample) -> np.ndarray:
         """Give each row's log-likelihood alone. Where it is not finite it may be NaN."""
-        p, days = _doubles(coefficients, -1, len(self.spec.names.coefficients)), len(sample)
+        names, days = self.spec.names, len(sample)
+        p = _doubles(coefficients, -1, len(names.coefficients))
         span = _Span(sample.constants, sample.columns, sample.estimation_size, 0, days)
-        state = np.zeros((len(p), len(self.spec.names.state)))
+        state = np.zeros((len(p), len(names.state)))
         if compiled := self.abreast():
             return self._across(compiled, p, span, state, 0)[0]
         return self._in_turn(p, span, state, 0)[0][:, 0]

@@ -12,6 +12,7 @@ from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.forecaster import QUIET, REFITTING_METHODS, Estimator, Forecaster, Method
 from bayesgarch.forecast.paths import Request
 from bayesgarch.forecast.predictor import Predictor
+from bayesgarch.inference.bayes.chains import refuse_idle_options
 from bayesgarch.parametric.asymptotic import NormalApproximation
 from bayesgarch.parametric.bootstrap import ParameterBootstrap
 from bayesgarch.parametric.posterior import PosteriorFit
@@ -30,6 +31,7 @@ class ModelEstimator(Estimator):
 
     def __post_init__(self) -> None:
         self.method.check_sampler(self.model)
+        refuse_idle_options(self.method.sampler)
 
     @property
     def regressors(self) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ from bayesgarch.core.validation import check_between, check_count, resolve_seed
 from bayesgarch.diagnostics.description import Description, describe
 from bayesgarch.evaluation.backtest import Backtest, backtest
 from bayesgarch.forecast.forecast import Forecast
-from bayesgarch.inference.bayes.chains import MIN_ESS, Settings, refuse_nuts_options
+from bayesgarch.inference.bayes.chains import MIN_ESS, Settings, refuse_idle_options
 from bayesgarch.parametric.model import Model
 from bayesgarch.parametric.posterior import PosteriorFit
 from bayesgarch.parametric.qml import QMLFit
@@ -204,8 +204,7 @@ def analyze(
         raise SpecificationError(f"model must be a Model, not {type(model).__name__}.")
     if not isinstance(options, Mapping) or not set(options) <= set(_SAMPLER_OPTIONS):
         raise SpecificationError(f"sampler must be a dict with keys among {_SAMPLER_OPTIONS}.")
-    if options.get("method") == "smc":
-        refuse_nuts_options(options)
+    refuse_idle_options(options)
     seed, level = resolve_seed(seed), check_between("level", level, 0, 1)
     paths = _path_count(Settings(seed, **options), check_count("horizon", horizon))
     if future_regressors is None and model.specification.regressors:

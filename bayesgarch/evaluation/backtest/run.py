@@ -107,7 +107,7 @@ def backtest(
     replicates, block_size : int, optional
         As for `QMLFit.bootstrap`.
     sampler : dict, optional
-        Arguments for ``model.sample``, such as ``{"draws": 500, "chains": 2}``.
+        Arguments for ``model.sample``, such as ``{"draws": 500}`` or ``{"method": "smc"}``.
     seed : int, optional
     n_jobs : int
         The number of local processes; -1 is one for each core.

@@ -102,8 +102,8 @@ def coverage_study(
     replicates : int, optional
         Refits of each series, 199 by default.
     sampler : dict, optional
-        Any of ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The default is one
-        chain of 1,000 draws after 300.
+        Any of ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The
+        default is one NUTS chain of 1,000 draws after 300, or under SMC two islands of 500.
     seed, n_jobs, client, checkpoint, progress
         As for `backtest`.
 

@@ -77,8 +77,8 @@ def calibrate(
     thin : int
         Every `thin`-th draw is kept, since ranks need nearly independent draws.
     sampler : dict, optional
-        Any of ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The default is one
-        chain of 500 draws after 300.
+        Any of ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The
+        default is one NUTS chain of 500 draws after 300, or under SMC two islands of 250.
     seed, n_jobs, client, checkpoint, progress
         As for `backtest`.
 

@@ -13,7 +13,7 @@ from bayesgarch.core.checkpoint import Identity
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.tasks import run_tasks
 from bayesgarch.core.validation import resolve_seed
-from bayesgarch.inference.bayes.chains import Settings, refuse_nuts_options
+from bayesgarch.inference.bayes.chains import Settings, refuse_idle_options
 from bayesgarch.parametric.model import Model
 
 _BATCH = 10
@@ -55,7 +55,7 @@ def sampler_settings(sampler: Mapping[str, Any] | None, default: Settings) -> Se
     if sampler is not None and not (isinstance(sampler, Mapping) and set(sampler) <= set(allowed)):
         raise SpecificationError(f"sampler must be a dict with keys among {allowed}.")
     if sampler and sampler.get("method") == "smc":
-        refuse_nuts_options(sampler)
+        refuse_idle_options(sampler)
         # As many draws as the study's one chain would give, in the fewest islands.
         default = Settings(default.seed, draws=default.draws // 2, chains=2)
     return replace(default, **(sampler or {}))

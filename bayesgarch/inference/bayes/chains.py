@@ -1,10 +1,10 @@
 """Posterior draws as plain arrays, and their convergence checks."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from bayesgarch.core.validation import check_between, check_choice, check_count
 
 ENGINES = ("kernel", "scan")
 SAMPLERS = ("nuts", "smc")
-NUTS_OPTIONS = ("tune", "target_accept", "engine")
+_NUTS_OPTIONS = ("tune", "target_accept", "engine")
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 
@@ -42,7 +42,9 @@ class Settings:
         check_between("target_accept", self.target_accept, 0, 1)
         check_choice("engine", self.engine, ENGINES)
         if check_choice("method", self.method, SAMPLERS) == "smc":
-            refuse_nuts_options(n for n in NUTS_OPTIONS if getattr(self, n) != getattr(Settings, n))
+            refuse_idle_options(
+                {n: v for n, v in vars(self).items() if v != getattr(Settings, n, None)}
+            )
             if self.chains < 2:
                 raise SpecificationError(
                     "SMC takes its errors from the spread between islands, so chains must be 2 or "
@@ -52,9 +54,9 @@ class Settings:
         check_cells(self.chains * (self.draws + self.tune), 20)
 
 
-def refuse_nuts_options(names: Iterable[str]) -> None:
-    """Refuse those of the options given with SMC that are for NUTS alone."""
-    if idle := [name for name in names if name in NUTS_OPTIONS]:
+def refuse_idle_options(options: Mapping[str, Any]) -> None:
+    """Refuse a sampler's options that mean nothing to the method that they name."""
+    if options.get("method") == "smc" and (idle := [n for n in options if n in _NUTS_OPTIONS]):
         raise SpecificationError(
             f"{idle[0]} is an option of NUTS, and SMC adapts its own effort. Leave it out, or use "
             "method='nuts'."
@@ -69,6 +71,23 @@ class Requirement(NamedTuple):
     met: bool
     passed: str
     failed: str
+
+
+class Worst(NamedTuple):
+    """The largest R-hat and the smallest effective sample size, and the variable with each."""
+
+    r_hat: float
+    disputed: str
+    ess: float
+    scarce: str
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "Worst":
+        """Read a table of bulk ESS, tail ESS and R-hat. What is missing counts as the worst."""
+        values = table.to_numpy()
+        r_hat = np.where(np.isnan(values[:, 2]), np.inf, values[:, 2])
+        ess = np.where(np.isnan(values[:, :2]), 0, values[:, :2]).min(axis=1)
+        return cls(r_hat.max(), table.index[r_hat.argmax()], ess.min(), table.index[ess.argmin()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +132,7 @@ class Chains:
 
     def requirements(self, table: pd.DataFrame) -> list[Requirement]:
         """Judge the run, given its table of convergence."""
-        r_hat = table["r_hat"].fillna(np.inf)
-        ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
+        r_hat, disputed, ess, scarce = Worst.of(table)
         return [
             Requirement(
                 "Divergences",
@@ -125,17 +143,17 @@ class Chains:
             ),
             Requirement(
                 "Largest R-hat",
-                r_hat.max(),
-                r_hat.max() <= MAX_R_HAT,
+                r_hat,
+                r_hat <= MAX_R_HAT,
                 "The chains agree.",
-                f"The chains disagree on {r_hat.idxmax()}. Raise tune and draws.",
+                f"The chains disagree on {disputed}. Raise tune and draws.",
             ),
             Requirement(
                 "Smallest effective sample",
-                ess.min(),
-                ess.min() >= MIN_ESS,
+                ess,
+                ess >= MIN_ESS,
                 "There are enough effective draws.",
-                f"Too few effective draws of {ess.idxmin()}. Raise draws.",
+                f"Too few effective draws of {scarce}. Raise draws.",
             ),
         ]
 
@@ -227,16 +245,15 @@ def _sampling_doubts(chains: Chains, table: pd.DataFrame) -> list[str]:
             f"{divergences} of {settings.chains * settings.draws} transitions diverged, so the "
             f"draws may be biased. Try {higher}, tighter priors or a smaller model."
         )
-    r_hat = table["r_hat"].fillna(np.inf)
-    if r_hat.max() > MAX_R_HAT:
+    r_hat, disputed, ess, scarce = Worst.of(table)
+    if r_hat > MAX_R_HAT:
         doubts.append(
-            f"R-hat is {r_hat.max():.4f} for {r_hat.idxmax()}, above {MAX_R_HAT}: the chains "
+            f"R-hat is {r_hat:.4f} for {disputed}, above {MAX_R_HAT}: the chains "
             "disagree. Raise tune and draws; if that fails, the posterior may have several modes."
         )
-    ess = table[["ess_bulk", "ess_tail"]].fillna(0).min(axis=1)
-    if ess.min() < MIN_ESS:
+    if ess < MIN_ESS:
         doubts.append(
-            f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below {MIN_ESS}, "
+            f"The effective sample size is {int(ess)} for {scarce}, below {MIN_ESS}, "
             "so intervals are noisy. Raise draws."
         )
     return doubts

@@ -10,19 +10,22 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import logsumexp
 
 from bayesgarch.core.errors import DataError
 from bayesgarch.engine.lanes import WIDTH
 from bayesgarch.inference.bayes.proposals import Mixture
 
-# Particles before the last stage, at the least effort.
-_FEWEST, _PER_COORDINATE = 448, 64
+# Particles before the last stage, at the least effort, are at least all of these.
+_FEWEST, _PER_COORDINATE, _PER_DRAW = 448, 64, 0.448
 # Moves go on until only this share of the particles is where the stage found it.
-_UNMOVED_ON_THE_WAY, _UNMOVED_AT_THE_END = 0.35, 0.03
+_UNMOVED_ON_THE_WAY, _UNMOVED_AT_THE_END = 0.45, 0.03
 _MOST_MOVES_ON_THE_WAY, _MOST_MOVES_AT_THE_END = 6, 16
-# Where fewer independent proposals than this are accepted, a random walk helps out.
+# Where fewer independent proposals than this are accepted, more laws are fitted and a random
+# walk helps out.
 _POOR_ACCEPTANCE = 0.3
+# Moves at β = 1 whose proposals teach the last mixture, and the rounds of EM after each.
+_LESSONS, _ROUNDS = 2, 3
 _MOST_STAGES = 1000
 # Rises of β to try, in units that would cost the median particle a factor of e.
 _RISES = 0.2 * 1.25 ** np.arange(20)
@@ -43,6 +46,13 @@ class Outcome(NamedTuple):
     # The share of the particles that the last moves left in place.
     unmoved: float
     evaluations: int
+
+
+class _Offer(NamedTuple):
+    """Independent proposals, with the log of the tempered density over that of their law."""
+
+    positions: np.ndarray
+    log_ratios: np.ndarray
 
 
 def tempered(log_ratios: np.ndarray, most: float) -> tuple[float, np.ndarray]:
@@ -90,35 +100,56 @@ class Island:
         self._target, self._start, self._effort = target, start, effort
         self._rng, self._stop, self._evaluations = rng, stop, 0
         self._power, self._proposal = 0.0, start
+        self._laws, self._is_hard = 3 + effort.bit_length(), effort > 1
 
     def run(self, size: int, draws: int) -> Outcome:
         """Temper from the start to the target, and keep `draws` particles."""
-        count = max(_FEWEST, _PER_COORDINATE * size) * self._effort
-        laws = 2 + self._effort.bit_length()
+        count = max(_FEWEST, _PER_COORDINATE * size, round(_PER_DRAW * draws)) * self._effort
         self._cloud = self._evaluated(self._start.draw(count, self._rng))
         for _ in range(_MOST_STAGES):
             left = 1 - self._power
             rise, weights = tempered(self._cloud[_TARGET] - self._cloud[_START], left)
             self._power = 1.0 if rise == left else self._power + rise
+            # One law would let a small mode die out, and many would learn the particles by heart.
+            laws = self._laws - 1 if self._is_hard else 2
             self._proposal = self._proposal.refitted(self._cloud[:_START], weights, laws, 2)
-            self._resample(weights, count if rise < left else max(count, draws + -draws % WIDTH))
-            self._move(_UNMOVED_ON_THE_WAY / self._effort, _MOST_MOVES_ON_THE_WAY)
             if rise == left:
-                return self._finished(draws, laws)
+                self._resample(weights, max(count, draws + -draws % WIDTH))
+                self._learn()
+                return self._finished(draws)
+            self._resample(weights, count)
+            self._move(_UNMOVED_ON_THE_WAY / self._effort.bit_length(), _MOST_MOVES_ON_THE_WAY)
         raise DataError(
             "The sampler could not run: the posterior is too far from the priors. Check that they "
             "are in the units of the returns, and the data for long runs of zeros."
         )
 
-    def _finished(self, draws: int, laws: int) -> Outcome:
-        """Move under one last proposal, until the particles forget that it was fitted to them."""
-        count = self._cloud.shape[1]
-        self._proposal = self._proposal.refitted(self._cloud[:_START], np.ones(count), laws, 4)
-        unmoved, proposed = self._move(_UNMOVED_AT_THE_END, _MOST_MOVES_AT_THE_END)
-        x, log_densities = self._cloud[:_START], self._cloud[_TARGET]
-        log_integral = _bridge(log_densities - self._proposal.log_density(x), np.hstack(proposed))
-        kept = np.arange(draws) * count // draws
-        return Outcome(x[:, kept], log_densities[kept], log_integral, unmoved, self._evaluations)
+    def _learn(self) -> None:
+        """Fit the last mixture to weighted proposals, which show where it has been too thin."""
+        points, ratios = [], []
+        for _ in range(_LESSONS + self._effort.bit_length() - 1):
+            offer = self._move(1.0, 1)[1][0]
+            points.append(offer.positions)
+            ratios.append(offer.log_ratios)
+            pooled = np.concatenate(ratios)
+            weights = np.exp(pooled - pooled.max())
+            # Truncated as in Ionides (2008), and then scaled to add up to their effective number.
+            weights = np.minimum(weights, weights.mean() * math.sqrt(len(weights)))
+            weights *= weights.sum() / (weights @ weights)
+            x = np.hstack(points)
+            if self._is_hard:
+                # The particles keep a mode that few proposals have reached.
+                x = np.hstack([x, self._cloud[:_START]])
+                weights = np.append(weights, np.full(self._cloud.shape[1], 0.2))
+            self._proposal = self._proposal.refitted(x, weights, self._laws, _ROUNDS)
+
+    def _finished(self, draws: int) -> Outcome:
+        """Move under one fixed mixture, whose proposals are an importance sample of the target."""
+        unmoved, offers = self._move(_UNMOVED_AT_THE_END, _MOST_MOVES_AT_THE_END)
+        ratios = np.concatenate([offer.log_ratios for offer in offers])
+        log_integral = float(logsumexp(ratios)) - math.log(len(ratios))
+        kept = self._cloud[:, np.arange(draws) * self._cloud.shape[1] // draws]
+        return Outcome(kept[:_START], kept[_TARGET], log_integral, unmoved, self._evaluations)
 
     def _evaluated(self, x: np.ndarray) -> np.ndarray:
         if self._stop.is_set():
@@ -137,45 +168,29 @@ class Island:
         marks = (np.arange(count) + self._rng.random()) * (reached[-1] / count)
         self._cloud = self._cloud.take(reached.searchsorted(marks), axis=1, mode="clip")
 
-    def _move(self, share: float, most: int) -> tuple[float, list[np.ndarray]]:
-        """Move until at most a `share` has stayed. Give that share, and the proposals' ratios."""
+    def _move(self, share: float, most: int) -> tuple[float, list[_Offer]]:
+        """Move until at most a `share` has stayed. Give that share, and what was proposed."""
         law, rng, count = self._proposal, self._rng, self._cloud.shape[1]
-        stayed, proposed = np.full(count, True), []
-        ratios = self._log_density(self._cloud) - law.log_density(self._cloud[:_START])
+        stayed, offers = np.full(count, True), []
+        ratios = self._log_ratios(self._cloud)
         for _ in range(most * self._effort.bit_length()):
-            offer = self._evaluated(law.draw(count, rng))
-            proposed.append(self._log_density(offer) - law.log_density(offer[:_START]))
-            accepted = self._accept(offer, proposed[-1] - ratios)
-            ratios = np.where(accepted, proposed[-1], ratios)
+            cloud = self._evaluated(law.draw(count, rng))
+            offers.append(offer := _Offer(cloud[:_START], self._log_ratios(cloud)))
+            accepted = self._accept(cloud, offer.log_ratios - ratios)
+            ratios = np.where(accepted, offer.log_ratios, ratios)
             stayed &= ~accepted
+            if np.count_nonzero(accepted) < _POOR_ACCEPTANCE * count:
+                cloud = self._evaluated(self._cloud[:_START] + law.steps(count, rng))
+                self._accept(cloud, self._log_density(cloud) - self._log_density(self._cloud))
+                ratios, self._is_hard = self._log_ratios(self._cloud), True
             if np.count_nonzero(stayed) <= share * count:
                 break
-            if np.count_nonzero(accepted) < _POOR_ACCEPTANCE * count:
-                offer = self._evaluated(self._cloud[:_START] + law.steps(count, rng))
-                self._accept(offer, self._log_density(offer) - self._log_density(self._cloud))
-                ratios = self._log_density(self._cloud) - law.log_density(self._cloud[:_START])
-        return float(stayed.mean()), proposed
+        return np.count_nonzero(stayed) / count, offers
+
+    def _log_ratios(self, cloud: np.ndarray) -> np.ndarray:
+        return self._log_density(cloud) - self._proposal.log_density(cloud[:_START])
 
     def _accept(self, offer: np.ndarray, log_odds: np.ndarray) -> np.ndarray:
         accepted = log_odds > -self._rng.standard_exponential(len(log_odds))
         self._cloud = np.where(accepted, offer, self._cloud)
         return accepted
-
-
-def _bridge(at_particles: np.ndarray, at_proposals: np.ndarray) -> float:
-    """Give the log of a target's integral, from its log ratios to a proposal's density.
-
-    This is the optimal bridge of Meng and Wong (1996). Its terms are bounded, so that unlike
-    importance sampling it is safe where the proposal's tails are too light.
-    """
-    odds = math.log(len(at_proposals) / len(at_particles))
-    ratios = np.concatenate([at_particles, at_proposals])
-    # At the root, as many points are expected to be particles as are.
-    root = float(np.median(at_particles))
-    for _ in range(100):
-        chances = expit(ratios - root - odds)
-        step = (chances.sum() - len(at_particles)) / max(chances @ (1 - chances), 1e-12)
-        root += min(max(step, -1.0), 1.0)
-        if abs(step) < 1e-6:
-            break
-    return root

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayesgarch.inference.bayes.chains import MAX_R_HAT, MIN_ESS, Chains, Requirement
+from bayesgarch.inference.bayes.chains import MAX_R_HAT, MIN_ESS, Chains, Requirement, Worst
 
 MAX_EVIDENCE_ERROR = 0.1
 _MORE = "Raise draws; if that fails, try tighter priors or a smaller model."
@@ -43,30 +43,30 @@ class Particles(Chains):
             return super().convergence(variables)
         columns = island_errors(np.stack(list(varying.values())))
         # However well a few islands happen to agree, copies of a particle count once.
-        copies = np.unique(self.coordinates[..., 0], return_counts=True)[1]
+        copies = np.unique(self.positions[..., 0], return_counts=True)[1]
         most = copies.sum() ** 2 / (copies @ copies)
         columns |= {name: np.minimum(columns[name], most) for name in ("ess_bulk", "ess_tail")}
         return pd.DataFrame(columns, index=list(varying))
 
     @override
     def requirements(self, table: pd.DataFrame) -> list[Requirement]:
-        r_hat, ess = table["r_hat"], table[["ess_bulk", "ess_tail"]].min(axis=1)
+        r_hat, disputed, ess, scarce = Worst.of(table)
         error = pooled_evidence(self.log_evidences)[1]
         return [
             Requirement(
                 "Largest R-hat",
-                r_hat.max(),
-                r_hat.max() <= MAX_R_HAT,
+                r_hat,
+                r_hat <= MAX_R_HAT,
                 "The islands agree.",
-                f"R-hat is {r_hat.max():.4f} for {r_hat.idxmax()}, above {MAX_R_HAT}: the islands "
+                f"R-hat is {r_hat:.4f} for {disputed}, above {MAX_R_HAT}: the islands "
                 f"disagree, so the posterior may have several modes. {_MORE}",
             ),
             Requirement(
                 "Smallest effective sample",
-                ess.min(),
-                ess.min() >= MIN_ESS,
+                ess,
+                ess >= MIN_ESS,
                 "The spread between the islands shows enough effective draws.",
-                f"The effective sample size is {int(ess.min())} for {ess.idxmin()}, below "
+                f"The effective sample size is {int(ess)} for {scarce}, below "
                 f"{MIN_ESS}, by the spread between the islands. So intervals are noisy. {_MORE}",
             ),
             Requirement(
@@ -87,7 +87,7 @@ class Particles(Chains):
     def facts(self) -> dict[str, str]:
         return {
             "draws": "{} islands × {:,} by SMC".format(*self.coordinates.shape),
-            "log evidence": "{:.2f} ± {:.2f}".format(*pooled_evidence(self.log_evidences)),
+            "log evidence": "{:.3f} ± {:.3f}".format(*pooled_evidence(self.log_evidences)),
         }
 
 

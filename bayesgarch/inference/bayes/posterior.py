@@ -6,12 +6,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.sample import Sample
 from bayesgarch.core.errors import SpecificationError
-from bayesgarch.inference.bayes.chains import MIN_ESS, Chains, SamplerRun, Settings
+from bayesgarch.inference.bayes.chains import MIN_ESS, Chains, SamplerRun, Settings, Worst
 from bayesgarch.inference.bayes.density import PriorDensity
 from bayesgarch.inference.bayes.particles import Particles, pooled_evidence
 from bayesgarch.inference.bayes.reweighting import Weights
@@ -70,7 +69,13 @@ class Posterior(SamplerRun):
     @cached_property
     def variables(self) -> dict[str, np.ndarray]:
         """The (chain, draw) arrays of the parameters, the persistence and the shares."""
+        if (moved := self.reweighted) and self._continues(moved.source):
+            return {n: _picked(v, moved.weights) for n, v in moved.source.variables.items()}
         return self.chains.variables(self.sample)
+
+    def _continues(self, source: "Posterior") -> bool:
+        """Tell whether the priors' scales and the recursion's start are the source's."""
+        return np.array_equal(source.sample.constants, self.sample.constants)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -93,9 +98,8 @@ class Posterior(SamplerRun):
         """The effective sample sizes and R-hat of each variable that varies."""
         if moved := self.reweighted:
             # Repeated draws are no chains. The checks are the sampler's, less what weights cost.
-            table = moved.source.convergence.copy()
-            table[["ess_bulk", "ess_tail"]] *= moved.weights.efficiency
-            return table
+            table, left = moved.source.convergence, moved.weights.efficiency
+            return pd.DataFrame(table.to_numpy() * [left, left, 1], table.index, table.columns)
         return super().convergence
 
     @cached_property
@@ -113,8 +117,7 @@ class Posterior(SamplerRun):
             raise SpecificationError(
                 "NUTS does not give the evidence. Sample with method='smc', which does."
             )
-        moved = self.reweighted
-        if moved and not np.array_equal(moved.source.sample.constants, self.sample.constants):
+        if self.reweighted and not self._continues(self.reweighted.source):
             raise SpecificationError(
                 "These draws were reweighted from another window, whose data set their priors. "
                 "Sample this window for its evidence."
@@ -145,11 +148,7 @@ class Posterior(SamplerRun):
     ) -> "Posterior":
         weights = Weights.smooth(log_ratios)
         chains, sample = self.chains, carried.sample
-        ess = self.convergence[["ess_bulk", "ess_tail"]].min(axis=None)
-
-        def picked(values: np.ndarray) -> np.ndarray:
-            return values.reshape(len(carried), -1)[weights.picks].reshape(values.shape)
-
+        ess = Worst.of(self.convergence).ess
         if isinstance(chains, Particles):
             # Moving particles is cheap, so it is done before the weights cost a warning.
             thin = weights.efficiency < 0.5 or weights.efficiency * ess < MIN_ESS <= ess
@@ -158,10 +157,17 @@ class Posterior(SamplerRun):
                 chains = move_particles(chains, old, weights.log_ratios, new, cores)
                 return Posterior(sample, self.priors, chains, sample_doubts(sample))
             ratios = weights.log_ratios.reshape(chains.coordinates.shape[:2])
-            evidences = chains.log_evidences + logsumexp(ratios, axis=1) - np.log(ratios.shape[1])
-            chains = replace(chains, positions=picked(chains.positions), log_evidences=evidences)
+            top = ratios.max()
+            evidences = chains.log_evidences + top + np.log(np.exp(ratios - top).mean(axis=1))
+            positions = _picked(chains.positions, weights)
+            chains = replace(chains, positions=positions, log_evidences=evidences)
         elif not weights.suffice(ess):
             return Posterior.draw(sample, self.priors, chains.settings, cores)
-        chains = replace(chains, coordinates=picked(chains.coordinates))
+        chains = replace(chains, coordinates=_picked(chains.coordinates, weights))
         moved = Reweighted(self, weights, carried)
         return Posterior(sample, self.priors, chains, sample_doubts(sample), moved)
+
+
+def _picked(values: np.ndarray, weights: Weights) -> np.ndarray:
+    """Pick (chain, draw) values by weight."""
+    return values.reshape(len(weights.picks), -1).take(weights.picks, axis=0).reshape(values.shape)

@@ -56,15 +56,16 @@ def move_particles(
     run = _Run(density, particles.settings, particles.generation + 1, cores, False)
     islands, draws, size = particles.positions.shape
     # A file from another version may hold positions that mean something else now.
-    same = np.allclose(sampled(particles.positions[0].T).coordinates.T, particles.coordinates[0])
+    meant = sampled(particles.positions[0].T).coordinates.T
+    same = np.allclose(meant, particles.coordinates[0], rtol=1e-6, atol=0)
     ratios = np.where(np.isfinite(log_ratios), log_ratios, -np.inf).reshape(islands, draws)
     if same and np.isfinite(ratios).sum(axis=1).min() >= 20 * size:
-        starts = []
-        for positions, own in zip(particles.positions, ratios, strict=True):
-            law, weights = Mixture.around_zero(size), tempered(own, 1.0)[1]
-            for _ in range(1 + particles.effort.bit_length()):
-                law = law.refitted(positions.T, weights, size, 2)
-            starts.append(law)
+        # A posterior that took more effort than the least is no single law's shape.
+        laws, blank = 1 if particles.effort == 1 else 4, Mixture.around_zero(size)
+        starts = [
+            blank.refitted(positions.T, tempered(own, 1.0)[1], laws, laws + 2)
+            for positions, own in zip(particles.positions, ratios, strict=True)
+        ]
         moved, settled = run.attempt(starts, particles.effort, 0)
         if settled:
             return moved
