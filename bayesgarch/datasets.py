@@ -1,13 +1,14 @@
 """Series that come with the package, as percent log returns."""
 
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesgarch.core.errors import DataError
 
-__all__ = ["dem_gbp", "djia", "krw_usd"]
+__all__ = ["dem_gbp", "djia", "euro_rates", "krw_usd"]
 
 
 def djia(start: str | None = "2014", end: str | None = "2017") -> pd.Series:
@@ -40,6 +41,21 @@ def krw_usd(start: str | None = None, end: str | None = None) -> pd.Series:
     return _between("krw_usd", start, end).rename("KRW/USD")
 
 
+def euro_rates(start: str | None = None, end: str | None = None) -> pd.DataFrame:
+    """Give daily returns of four currencies in euros, from 2014 to 2023.
+
+    The columns are ``USD``, ``GBP``, ``JPY`` and ``AUD``. A positive return is a gain for a euro
+    investor who holds the currency. The source is the European Central Bank's reference rates.
+
+    Parameters
+    ----------
+    start, end : str, optional
+        The window of rates, ends included.
+    """
+    # The bank quotes the euro's price, which falls when the currency gains.
+    return -_between("euro_rates", start, end)
+
+
 def dem_gbp() -> pd.Series:
     """Give the 1,974 undated daily Deutschmark/pound returns of Bollerslev and Ghysels (1996).
 
@@ -53,9 +69,9 @@ def _read(name: str) -> pd.DataFrame:
         return pd.read_csv(file)
 
 
-def _between(name: str, start: str | None, end: str | None, hint: str = "") -> pd.Series:
+def _between(name: str, start: str | None, end: str | None, hint: str = "") -> Any:
     table = _read(name)
-    closes = table["close"].set_axis(pd.to_datetime(table["date"]))
+    closes = table.drop(columns="date").squeeze("columns").set_axis(pd.to_datetime(table["date"]))
     try:
         window = closes.loc[start:end]
     except (KeyError, TypeError, ValueError):

@@ -20,3 +20,6 @@ pound.rename("return").to_csv(FOLDER / "dem_gbp.csv", index=False)
 euro = pd.read_csv(str(files("currency_converter") / "eurofxref-hist.zip"), index_col="Date")
 won = (euro["KRW"] / euro["USD"]).dropna().sort_index().loc["2000":"2023-12-31"]
 won.round(3).rename("close").rename_axis("date").to_csv(FOLDER / "krw_usd.csv")
+
+rates = euro[["USD", "GBP", "JPY", "AUD"]].dropna().sort_index().loc["2014":"2023-12-31"]
+rates.rename_axis("date").to_csv(FOLDER / "euro_rates.csv")

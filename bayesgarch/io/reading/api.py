@@ -4,15 +4,16 @@ import os
 import sys
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from bayesgarch.core.errors import DataError
 from bayesgarch.core.text import readable
-from bayesgarch.io.reading.files import extract_from_file
-from bayesgarch.io.reading.frames import as_frame, extract_from_frame
+from bayesgarch.io.reading.files import file_source
+from bayesgarch.io.reading.frames import as_frame, frame_source
+from bayesgarch.io.reading.panels import Source, build_panel, wants_several
 from bayesgarch.io.reading.request import Bound, Markers, Request
 from bayesgarch.io.reading.returns import build_returns
 
@@ -20,7 +21,7 @@ from bayesgarch.io.reading.returns import build_returns
 def read_returns(
     path: str | os.PathLike[str],
     *,
-    column: str | int | None = None,
+    column: str | int | list[Any] | None = None,
     kind: Literal["prices", "returns"] | None = None,
     start: Bound = None,
     end: Bound = None,
@@ -33,8 +34,8 @@ def read_returns(
     encoding: str | None = None,
     sheet: str | None = None,
     quiet: bool = False,
-) -> pd.Series:
-    """Read a series of returns from a CSV, TSV, Excel or Parquet file.
+) -> Any:
+    """Read one or more series of returns from a CSV, TSV, Excel or Parquet file.
 
     Most downloads need no option. Where a file is ambiguous, the error names the one to pass.
 
@@ -42,9 +43,11 @@ def read_returns(
     ----------
     path : str or path
         The file. Its format is told from its content.
-    column : str or int, optional
+    column : str, int or list, optional
         The series, by its heading, whole words of it, or its position counted from 1. By default
         an adjusted close, else a close, else a price, else a return, else the only series.
+        ``"all"``, or a list of names, gives several series on the dates that they share, from a
+        wide table or from a long one with a column of tickers.
     kind : {"prices", "returns"}, optional
         What the series holds. By default its heading tells, or else its values.
         Returns are taken as they stand, in the file's units.
@@ -73,7 +76,7 @@ def read_returns(
 
     Returns
     -------
-    pandas.Series
+    pandas.Series, or a DataFrame of several
         The returns as float64, oldest first, indexed by date (or from 0 if there are no dates).
         ``attrs["notes"]`` lists in plain sentences what was read, what was dropped, and which
         days look like errors.
@@ -93,14 +96,14 @@ def read_returns(
     request = Request(
         column, kind, start, end, percent, date_column, date_order, decimal, missing, duplicates
     )
-    extract = extract_from_file(Path(os.path.expanduser(path)), encoding, sheet, request)
-    return _announce(build_returns(extract, request), quiet)
+    file, several = Path(os.path.expanduser(path)), wants_several(column)
+    return _read(file_source(file, encoding, sheet, request, several=several), request, quiet)
 
 
 def to_returns(
     prices: pd.Series | pd.DataFrame | ArrayLike,
     *,
-    column: Hashable = None,
+    column: Hashable | list[Any] = None,
     start: Bound = None,
     end: Bound = None,
     percent: bool = True,
@@ -110,7 +113,7 @@ def to_returns(
     missing: Markers = (),
     duplicates: Literal["first", "last"] | None = None,
     quiet: bool = False,
-) -> pd.Series:
+) -> Any:
     """Turn prices into log returns, with the checks of `read_returns`.
 
     Parameters
@@ -123,7 +126,7 @@ def to_returns(
 
     Returns
     -------
-    pandas.Series
+    pandas.Series, or a DataFrame of several
         As from `read_returns`. A time zone is kept, and a period is dated by its start.
 
     Examples
@@ -134,11 +137,14 @@ def to_returns(
     request = Request(
         column, "prices", start, end, percent, date_column, date_order, decimal, missing, duplicates
     )
-    extract = extract_from_frame(as_frame(prices), "position", request)
-    return _announce(build_returns(extract, request), quiet)
+    source = frame_source(as_frame(prices), "position", several=wants_several(column))
+    return _read(source, request, quiet)
 
 
-def _announce(returns: pd.Series, quiet: bool) -> pd.Series:
+def _read(source: Source, request: Request, quiet: bool) -> Any:
+    returns: Any = build_panel(source, request) if wants_several(request.column) else None
+    if returns is None:
+        returns = build_returns(source(request), request)
     if not quiet:
         print(readable("\n  ".join(returns.attrs["notes"]), sys.stderr), file=sys.stderr)
     return returns

@@ -2,7 +2,7 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import pandas as pd
 from bayesgarch.core.errors import DataError, SpecificationError
 from bayesgarch.core.numbers import is_number
 from bayesgarch.core.text import quote
-from bayesgarch.io.reading.frames import extract_from_frame
+from bayesgarch.io.reading.frames import frame_source
 from bayesgarch.io.reading.layout import Extract, extract_from_rows
 from bayesgarch.io.reading.request import MAX_BYTES, Request, check_bytes, check_rows, some
 from bayesgarch.io.reading.text import Row, text_rows
@@ -23,10 +23,10 @@ _UNPACK = (
 )
 
 
-def extract_from_file(
-    path: Path, encoding: str | None, sheet: str | None, request: Request
-) -> Extract:
-    """Take the dates and the wanted column out of a text, Excel or Parquet file."""
+def file_source(
+    path: Path, encoding: str | None, sheet: str | None, request: Request, *, several: bool
+) -> Callable[[Request], Extract]:
+    """Open a text, Excel or Parquet file, from which to take one series or `several`."""
     data = _load(path)
     is_workbook, is_parquet = data.startswith((_ZIP, _OLD_EXCEL)), data.startswith(_PARQUET)
     if data.startswith(_ARCHIVES):
@@ -38,10 +38,14 @@ def extract_from_file(
     if encoding is not None and (is_workbook or is_parquet):
         raise SpecificationError("encoding= is for text files, and this is not one. Leave it out.")
     if is_parquet:
-        return extract_from_frame(_parquet_frame(data), "row", request)
+        return frame_source(_parquet_frame(data), "row", several=several)
     if is_workbook:
-        return extract_from_rows(_workbook_rows(data, sheet, request), request)
-    return extract_from_rows(text_rows(data, encoding, request), request)
+        rows = _workbook_rows(data, sheet, request)
+    else:
+        rows = text_rows(data, encoding, request)
+    # One series is taken from the rows as they pass, without holding them.
+    kept = list(rows) if several else rows
+    return lambda wanted: extract_from_rows(iter(kept), wanted)
 
 
 def _load(path: Path) -> bytes:

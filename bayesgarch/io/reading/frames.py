@@ -1,5 +1,8 @@
 """The wanted series of a table that already has columns and types."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -25,6 +28,14 @@ def as_frame(prices: object) -> pd.DataFrame:
             "For a file, call read_returns."
         )
     return pd.DataFrame(values).rename(columns=lambda _: "")
+
+
+def frame_source(frame: pd.DataFrame, unit: str, *, several: bool) -> Callable[[Request], Extract]:
+    """Give the function that takes a series out of a table."""
+    if several and frame.index.nlevels > 1:
+        # One of the levels may hold the tickers.
+        frame = frame.reset_index(allow_duplicates=True)
+    return partial(extract_from_frame, frame, unit)
 
 
 def extract_from_frame(frame: pd.DataFrame, unit: str, request: Request) -> Extract:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -92,9 +92,9 @@ def _listed(columns: list[Column]) -> str:
     return some([quote(name) for name in names], 20)
 
 
-def _named(columns: list[Column], wanted: object, option: str) -> list[Column]:
+def named(columns: list[Column], wanted: object) -> list[Column]:
     """Find columns by exact name, else by position, else by whole words in any case."""
-    text = " ".join(map(str, wanted)) if isinstance(wanted, tuple) else str(wanted)
+    text = _text(wanted)
     asked = words(text)
     for matches in (
         lambda column: column.name == text,
@@ -105,22 +105,80 @@ def _named(columns: list[Column], wanted: object, option: str) -> list[Column]:
     ):
         if found := [column for column in columns if matches(column)]:
             return found
+    return []
+
+
+def _text(wanted: object) -> str:
+    return " ".join(map(str, wanted)) if isinstance(wanted, tuple) else str(wanted)
+
+
+def _named(columns: list[Column], wanted: object, option: str) -> list[Column]:
+    if found := named(columns, wanted):
+        return found
     raise DataError(
-        f"Nothing is named {quote(text)}. Pass {option}= with one of {_listed(columns)}."
+        f"Nothing is named {quote(_text(wanted))}. Pass {option}= with one of {_listed(columns)}."
     )
+
+
+def _of_numbers(columns: list[Column]) -> list[Column]:
+    # A series that starts late is empty at the top, and still a rival.
+    found = [c for c in columns if any(map(is_number, c.filled)) or (c.parts and not c.filled)]
+    found = [c for c in found if not (c.position == 0 and _numbers_rows(c))] or found
+    if not found:
+        raise DataError("No column holds numbers. Check that this is a table of prices.")
+    return found
+
+
+def side_by_side(
+    columns: list[Column], request: Request
+) -> tuple[list[tuple[str, Column]], list[Column]]:
+    """Give a wide table's series with their names, and the columns of numbers that are none."""
+    found = _of_numbers([column for column in columns if not column.holds_dates])
+
+    def field(column: Column, level: int) -> Column:
+        return replace(column, parts=column.parts[level : level + 1])
+
+    # With several header rows, one names the field. A ticker such as LOW must not pass for one.
+    depth = min(len(column.parts) for column in found)
+    level = max(range(depth), key=lambda at: sum(bool(field(c, at).kind) for c in found), default=0)
+    fields = [field(column, level) if depth > 1 else _without_ticker(column) for column in found]
+    closes = [one for one in fields if one.words & (_ADJUSTED | _CLOSE)]
+    if (depth > 1 and any(one.kind for one in fields)) or closes[1:] or _is_one_asset(fields):
+        ranks = [_rank(one, request.kind) for one in fields]
+        kept = [column for column, rank in zip(found, ranks, strict=True) if rank == min(ranks)]
+    else:
+        kept = [column for column in found if not column.words or column.words - _VOLUME] or found
+    pieces = [column.parts if depth > 1 else column.name.split() for column in kept]
+    shared = set.intersection(*map(set, pieces))
+    # Only a field is dropped from the names, so that "Stock 1" does not become "1".
+    shared = {piece for piece in shared if depth > 1 or Column(0, (piece,), []).kind}
+    names = [" ".join(piece for piece in one if piece not in shared) for one in pieces]
+    series = [(name or column.name, column) for name, column in zip(names, kept, strict=True)]
+    places = {column.position for column in kept}
+    return series, [column for column in found if column.position not in places]
+
+
+def _without_ticker(column: Column) -> Column:
+    """Drop the words in capitals from a heading such as "LOW Close"."""
+    rest = [word for word in re.split(r"[\s._]+", column.name) if not word.isupper()]
+    return replace(column, parts=(" ".join(rest),)) if rest else column
+
+
+def _is_one_asset(columns: list[Column]) -> bool:
+    """Tell whether the headings are those of one asset's open, high, low and close."""
+    others = sum(bool(column.words & _NOT_THE_CLOSE) for column in columns)
+    return any(column.kind for column in columns) and 2 * others > len(columns)
 
 
 def choose_values(columns: list[Column], request: Request) -> Column:
     """Choose the column that the user named, or else the one that is clearly the series."""
+    if callable(request.column):  # A reader of several series has chosen already.
+        return request.column(columns)
     others = [column for column in columns if not column.holds_dates]
     if request.column is not None:
         found = _named(others or columns, request.column, "column")
     else:
-        # A series that starts late is empty at the top, and still a rival.
-        found = [c for c in others if any(map(is_number, c.filled)) or (c.parts and not c.filled)]
-        found = [c for c in found if not (c.position == 0 and _numbers_rows(c))] or found
-        if not found:
-            raise DataError("No column holds numbers. Check that this is a table of prices.")
+        found = _of_numbers(others)
     best = min(_rank(column, request.kind) for column in found)
     # "Oil price" beats "Open", but says no more than "Gold" does.
     is_vague = best[1] and not any(column.words & (_ADJUSTED | _CLOSE) for column in found)

@@ -19,8 +19,8 @@ _ENOUGH_TO_JUDGE = 50
 _BEYOND_A_DIVIDEND = 0.08
 
 
-def build_returns(extract: Extract, request: Request) -> pd.Series:
-    """Parse, order, window, check and difference a series.
+def checked_values(extract: Extract, request: Request) -> tuple[pd.DataFrame, str, bool]:
+    """Parse, order, window and check a series. Give also its kind, and whether its rows moved.
 
     The window comes before the checks, so that start= and end= can leave a fault out.
     """
@@ -54,18 +54,30 @@ def build_returns(extract: Extract, request: Request) -> pd.Series:
         )
     if kind == "prices":
         _refuse_non_positive(table, unit, request)
-        values = np.log(values[1:] / values[:-1])
-        _require_agreement(table, values, extract)
-        values *= 100.0 if request.percent else 1.0
+        _require_agreement(table, log_changes(values), extract)
     elif not request.percent:
         raise SpecificationError(
             "percent=False is for prices, and this series holds returns, which keep their own "
             "units. Leave it out."
         )
+    return table, kind, moved
+
+
+def log_changes(prices: np.ndarray) -> np.ndarray:
+    """Give the log returns down each column."""
+    return np.log(prices[1:] / prices[:-1])
+
+
+def build_returns(extract: Extract, request: Request) -> pd.Series:
+    """Give one series' returns, with the notes on reading them."""
+    table, kind, moved = checked_values(extract, request)
+    values = table["value"].to_numpy()
+    if kind == "prices":
+        values = log_changes(values) * (100.0 if request.percent else 1.0)
     dates = pd.DatetimeIndex(table["date"].iloc[-len(values) :]) if "date" in table else None
     returns = pd.Series(values, dates, name=" ".join(extract.column.parts) or None, copy=True)
     returns.attrs["notes"] = [_summary(returns, kind, extract, request), *request.notes]
-    returns.attrs["notes"] += [*_long_gap(returns.index), *likely_errors(returns)]
+    returns.attrs["notes"] += [*long_gap(returns.index), *likely_errors(returns)]
     if moved:
         returns.attrs[READ_ANEW] = True
     return returns
@@ -204,7 +216,7 @@ def _require_agreement(table: pd.DataFrame, changes: np.ndarray, extract: Extrac
         )
 
 
-def _long_gap(dates: pd.Index) -> list[str]:
+def long_gap(dates: pd.Index) -> list[str]:
     """Point at a hole in the calendar, which a mistyped year or a lost stretch leaves."""
     if not isinstance(dates, pd.DatetimeIndex) or len(dates) < _ENOUGH_TO_JUDGE:
         return []
