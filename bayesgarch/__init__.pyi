@@ -73,6 +73,12 @@ from .io.reading import range_variance as range_variance
 from .io.reading import read_returns as read_returns
 from .io.reading import to_returns as to_returns
 from .io.saving import load as load
+from .multivariate.dependence import CCC as CCC
+from .multivariate.dependence import DCC as DCC
+from .multivariate.forecast import MultivariateForecast as MultivariateForecast
+from .multivariate.model import MultivariateModel as MultivariateModel
+from .multivariate.posterior import MultivariatePosteriorFit as MultivariatePosteriorFit
+from .multivariate.qml import MultivariateQMLFit as MultivariateQMLFit
 from .nonparametric.fit import SurfaceFit as SurfaceFit
 from .nonparametric.models import SVRGARCH as SVRGARCH
 from .nonparametric.models import KernelGARCH as KernelGARCH

@@ -110,6 +110,7 @@ _SHARED = {
     "json": {"action": "store_true", "help": "print the result as JSON"},
     "quiet": {"action": "store_true", "help": "print no progress or notes; warnings still show"},
 }
+_REPORTS = ("analyze", "demo", "portfolio")
 _DATA = "prices or returns: CSV, TSV, Excel or Parquet"
 
 
@@ -167,6 +168,28 @@ def _parser() -> _Parser:
         _add(group, READER_OPTIONS | _REALISED)
 
     own = {
+        "weight": _option(
+            "NAME=X", "a position, as KO=0.4; repeat it (default: equal)", _held, action="append"
+        ),
+        "probability": _option("P", "the tail of VaR and ES (default: 0.01)", float, default=0.01),
+        "revalue": _option(
+            None, "buy and hold; name the log returns' unit", choices=["percent", "decimal"]
+        ),
+        "model": _option("NAME|FILE", "each margin (default: GJR with Student t)"),
+        "dependence": _option(None, "default: dcc", choices=["ccc", "dcc", "adcc"], default="dcc"),
+        "copula": _option(None, "default: t", choices=["normal", "t"], default="t"),
+        "draws": _option("N", "kept draws in each of 4 chains (default: 1000)", int),
+        "backtest": _option("N", "also test the QML fit's VaR on the last N days", int),
+        "output": _option("FILE.html", "the report (default: NAME-report.html, here)"),
+        "save": _option("FILE.nc", "keep the cut posterior, for bayesgarch.load"),
+    }
+    portfolio = command("portfolio", "report on a portfolio's risk", _AHEAD | own | _JOBS)
+    portfolio.add_argument("file", metavar="FILE", help=f"several series of {_DATA}")
+    several = _option("NAME", "a series; repeat it (default: all)", _column, action="append")
+    group = portfolio.add_argument_group("reading FILE", "Most files need none.")
+    _add(group, READER_OPTIONS | {"column": several})
+
+    own = {
         "seed": _option("N", "default: 1", int, default=1),
         "output": _option("FILE.html", "the report; the chart goes beside it as FILE.png"),
     }
@@ -189,10 +212,10 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         raise UsageError(f"--{flag} does nothing without --update FILE. Leave it out.")
     if command == "compare" and options.model and options.candidates is not None:
         raise UsageError("Give --candidates or --model, not both.")
-    if options.output is None and command in ("analyze", "demo"):
+    if options.output is None and command in _REPORTS:
         name = "bayesgarch-demo" if command == "demo" else f"{Path(options.file).stem}-report"
         options.output = f"{name}.html"
-    endings = (".html", ".htm") if command in ("analyze", "demo") else (".csv",)
+    endings = (".html", ".htm") if command in _REPORTS else (".csv",)
     if options.output is not None and not options.output.lower().endswith(endings):
         raise UsageError(f"--output of {command} must end in {endings[0]}: {options.output!r}.")
     if command == "demo":

@@ -47,6 +47,49 @@ def analyze(options: Namespace) -> str:
     return _report(replace(analysis, notes=notes), options)
 
 
+def portfolio(options: Namespace) -> str:
+    """Report on a portfolio of a file's series."""
+    from bayesgarch.report.portfolio import PortfolioReport, default_margin
+
+    weights = dict(options.weight or ())
+    if len(weights) < len(options.weight or ()):
+        raise DataError("--weight names a series more than once. Give each one weight.")
+    # Series that are not held would only cost time, and dates.
+    options.column = options.column or (list(weights) if len(weights) > 1 else "all")
+    returns: Any = inputs.read(options.file, options)
+    margin = default_margin() if options.model is None else inputs.named(options.model)
+    dependence = bg.CCC() if options.dependence == "ccc" else bg.DCC(options.dependence == "adcc")
+    report = PortfolioReport.of(
+        bg.MultivariateModel(margin, dependence, options.copula),
+        returns,
+        weights or "equal",
+        **{n: getattr(options, n) for n in ("horizon", "probability", "level", "revalue", "seed")},
+        test_size=options.backtest,
+        sampler=given(options, ["draws"]),
+        n_jobs=1 if options.jobs is None else options.jobs,
+        progress=not options.quiet,
+    )
+    _save(report.posterior, options)
+    _write(options.output, report.to_html().encode("utf-8", "replace"), "report", options)
+    if not options.json:
+        findings = [f"{topic}. {text}" for topic, text in report.findings.items()]
+        tables = [_text(table) for part in report.tables().values() for table in part]
+        return "\n\n".join([printable("\n".join(findings)), *tables])
+    return _json(
+        seed=options.seed,
+        level=options.level,
+        probability=options.probability,
+        findings=report.findings,
+        risk=report.risk,
+        positions=report.positions.rename_axis("series"),
+        cut_posterior=report.posterior.summary(options.level).rename_axis("parameter"),
+        backtest=None if report.backtest is None else report.backtest.summary(),
+        report=options.output,
+        notes=report.notes,
+        warnings=report.warnings,
+    )
+
+
 def demo(options: Namespace) -> str:
     """Run the main job on bundled data."""
     from bayesgarch.report.demo import run
@@ -145,6 +188,11 @@ def forecast(options: Namespace) -> str:
             f"{options.saved} holds a {type(fit).__name__}, not a fit. Make one with "
             "bayesgarch analyze FILE --save fit.nc."
         )
+    if isinstance(fit.returns, pd.DataFrame):
+        raise DataError(
+            f"{options.saved} holds a fit of several series. Open it with bayesgarch.load in "
+            "Python, or run bayesgarch portfolio on the newest file."
+        )
     inputs.without_regressors(fit.model)
     warn(*fit.warnings)
     known, series = fit.nobs, None if fit.returns.name is None else str(fit.returns.name)
@@ -200,7 +248,7 @@ def _add_risk(table: pd.DataFrame, paths: "Forecast", tails: list[float]) -> lis
     return doubts
 
 
-COMMANDS = {"analyze": analyze, "compare": compare, "forecast": forecast, "demo": demo}
+COMMANDS = {one.__name__: one for one in (analyze, compare, forecast, portfolio, demo)}
 
 
 def _save(fit: Any, options: Namespace) -> None:

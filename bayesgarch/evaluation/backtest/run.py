@@ -28,6 +28,7 @@ from bayesgarch.evaluation.fingerprint import backtest_identity
 from bayesgarch.forecast.forecast import TARGETS
 from bayesgarch.forecast.forecaster import POSTERIOR_METHODS, Estimator, estimator_for
 from bayesgarch.forecast.paths import DRAWS
+from bayesgarch.multivariate.forecasters import as_portfolio
 from bayesgarch.parametric.bootstrap import check_refitting
 
 
@@ -46,6 +47,7 @@ def backtest(
     model: Any,
     returns: Any,
     *,
+    weights: Any = None,
     test_size: int = 250,
     methods: str | Sequence[str] = "bootstrap",
     horizons: int | Iterable[int] = 1,
@@ -74,6 +76,9 @@ def backtest(
     model : Model, KernelGARCH, SVRGARCH, or a dict of them by name
     returns : Series or array; or a DataFrame or dict of many series
         Among several series or models, one that fails is reported and the rest go on.
+    weights : dict, Series, list or "equal", optional
+        Test one portfolio of the series instead, whose return is their weighted sum. A
+        `MultivariateModel` needs this. Any other model is fitted to the portfolio's own returns.
     test_size : int
         The number of last days to forecast. Every horizon is judged on these same days.
     methods : str or list of str
@@ -146,9 +151,13 @@ def backtest(
             "The in-sample protocol estimates once, on every return. Leave out window and "
             "refit_every."
         )
-    models, series = _by_name(model, "models", Mapping), _by_name(returns, "series", _MANY_SERIES)
+    models, observed = _by_name(model, "models", Mapping), {"realised": realised}
+    if weights is not None:
+        models, returns, assets = as_portfolio(models, returns, weights)
+        observed |= assets
+    series = _by_name(returns, "series", _MANY_SERIES)
     alone = None in models and None in series
-    walks, failures = _lay_out(plan, models, series, methods, regressors, {"realised": realised})
+    walks, failures = _lay_out(plan, models, series, methods, regressors, observed)
     tasks = [walk for stretches in walks.values() for walk in stretches]
     notes: list[str] = []
     results = iter(

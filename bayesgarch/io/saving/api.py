@@ -17,6 +17,8 @@ _KINDS = {
     "surface": ("SurfaceFit", "surfaces"),
     "surface_posterior": ("SurfacePosteriorFit", "surfaces"),
     "average": ("ModelAverage", "averages"),
+    "multivariate_qml": ("MultivariateQMLFit", "multivariate"),
+    "cut_posterior": ("MultivariatePosteriorFit", "multivariate"),
     "forecast": ("Forecast", "forecasts"),
     "backtest": ("Backtest", "forecasts"),
 }

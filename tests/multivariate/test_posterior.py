@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import bayesgarch as bg
+from bayesgarch.multivariate import cut, first_step
+from bayesgarch.multivariate.ensemble import panel_scores
+from bayesgarch.multivariate.likelihood import CopulaLikelihood
+from bayesgarch.multivariate.matrices import correlations
+from tests.multivariate import plain
+
+
+def test_the_dependence_is_drawn_given_its_own_margins(fit, panel):
+    """Two very different rows of margins must each get their own posterior, found by quadrature."""
+    margins = []
+    for margin in fit.ensemble.margins:
+        flat = margin.coefficients[0] * np.isin(margin.spec.names.coefficients, "mu")
+        flat[margin.spec.names.coefficients.index("omega")] = 0.6
+        margins.append(margin.of(margin.sample, np.vstack([margin.coefficients, flat])))
+    rows, structure = np.arange(1999) % 2, fit.model.structure
+    found, doubts = cut.sample_dependence(
+        structure, [margin[rows] for margin in margins], 1, first_step.Workers(), None
+    )
+    grid = np.dstack(np.meshgrid(np.linspace(0.001, 0.1, 40), np.linspace(0.01, 0.999, 100)))
+    grid = grid.reshape(-1, 2)
+    prior = stats.beta.logpdf(grid, [1, 4], [9, 1]).sum(axis=1)
+    slopes, means = np.column_stack([grid[:, 0], (1 - grid[:, 0]) * grid[:, 1]]), []
+    for row, scores in enumerate(panel_scores(margins)):
+        weights = special.softmax(CopulaLikelihood(structure, scores[None]).loglik(grid) + prior)
+        means.append(mean := weights @ slopes)
+        spread, draws = np.sqrt(weights @ (slopes - mean) ** 2), found["slopes"][rows == row, :2]
+        assert (draws.mean(axis=0) - mean) / spread == pytest.approx([0, 0], abs=0.12)
+        assert draws.std(axis=0) == pytest.approx(spread, rel=0.12)
+    assert np.abs((means[0] - means[1]) / spread).max() > 0.4
+    assert doubts == []
+
+
+def test_the_draws_of_the_target_spread_as_its_estimate_does(posterior, panel):
+    estimates = []
+    for seed in range(40):
+        other = plain.simulated_panel(len(panel), seed + 10)
+        estimates.append(other.corr().to_numpy()[[1, 2, 2], [0, 0, 1]])
+    draws = correlations(posterior.ensemble.target)[:, [1, 3, 4]]
+    # Independent days would give half of this.
+    assert draws.std(axis=0).mean() == pytest.approx(np.std(estimates, axis=0).mean(), rel=0.25)
+
+
+def test_it_is_called_a_cut_posterior_and_arviz_reads_it(posterior, fit):
+    import arviz as az
+
+    table = az.summary(posterior.idata, round_to="none")
+    assert table.loc[["a", "b"], "mean"].tolist() == pytest.approx(posterior.params.tolist())
+    assert "target_correlation[A, B]" in table.index
+    assert (abs(posterior.params - fit.params) < fit.std_errors()).all()
+    assert posterior.idata["posterior"].attrs["kind"] == "cut posterior"
+    for shown in (posterior, posterior.forecast(seed=1).portfolio("equal")):
+        assert "cut posterior" in repr(shown)
+
+
+def test_bands_hold_the_estimate(posterior, fit):
+    band, path = posterior.correlation_path("A", "B"), fit.correlation_path("A", "B")["correlation"]
+    assert path.between(band["lower"], band["upper"]).all()
+    assert (band["upper"] - band["lower"]).median() < 0.2
+    assert posterior.plot_covariance("A", "B").lines[0].get_ydata() == pytest.approx(
+        posterior.covariance.sel(series="A", other="B").to_numpy(), rel=0.05, abs=0.01
+    )
+
+
+def test_simulated_risk_bounds_agree_with_exact_ones(posterior):
+    exact = posterior.risk("equal", seed=1).loc[1]
+    # On returns this small, revaluing changes nothing but that the figures are simulated.
+    simulated = posterior.risk("equal", revalue="percent", seed=1).loc[1]
+    assert simulated.tolist() == pytest.approx(exact.tolist(), rel=0.04)
+    widths = [one["value_at_risk_upper"] - one["value_at_risk_lower"] for one in (exact, simulated)]
+    assert widths[1] == pytest.approx(widths[0], rel=0.2)
+
+
+@pytest.mark.slow
+def test_workers_and_checkpoints_change_no_draw(posterior, panel, tmp_path, monkeypatch):
+    joint = bg.MultivariateModel()
+    assert joint.sample(panel, seed=1, n_jobs=2, checkpoint=tmp_path).draws.equals(posterior.draws)
+    monkeypatch.delattr(first_step.Posterior, "draw")
+    monkeypatch.delattr(cut, "with_uncertain_target")
+    assert joint.sample(panel, seed=1, checkpoint=tmp_path).draws.equals(posterior.draws)
