@@ -7,9 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from bayesgarch.stats.empirical import Empirical
+
 
 class Distribution(Protocol):
     """A law of the standardised innovation e: a fitted one, or one made from residuals."""
+
+    @property
+    def pool(self) -> Empirical | None:
+        """The values that are resampled, or None under a continuous law."""
 
     def logpdf(self, x: ArrayLike) -> np.ndarray:
         """Give the log density."""

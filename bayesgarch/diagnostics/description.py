@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import DataError, SpecificationError, warn
 from bayesgarch.core.series import as_returns
 from bayesgarch.core.text import readable
@@ -191,7 +192,7 @@ def describe(
         bandwidth=width,
         density=kernel.to_frame().assign(normal=normal),
         autocorrelations=_autocorrelations(levels, squares),
-        checks=checks_table(checks),
+        checks=Summary.of(checks_table(checks), "Checks of the returns"),
         warnings=tuple(reasons),
     )
 

@@ -131,22 +131,22 @@ class Pooled(FirstStep):
     @property
     @override
     def residuals(self) -> int | None:
-        law = self.by_draw.innovations
-        return law.size if isinstance(law, Empirical) else None
+        pool = self.by_draw.innovations.pool
+        return None if pool is None else pool.size
 
     @override
     def ppf(self, probabilities: np.ndarray) -> np.ndarray:
         law = self._law
         if self.terms == 1:
             return np.ravel(law.locations + law.scales * law.innovations.ppf(probabilities))
-        if not isinstance(law.innovations, Empirical):
+        if (pool := law.innovations.pool) is None:
             return super().ppf(probabilities)
-        slack = 1 / law.innovations.size
+        slack = 1 / pool.size
         ends = invert(self.cdf, probabilities, self.mean, self.spread, smooth=False, slack=slack)
-        lows, highs = (law.innovations.count((end - law.locations) / law.scales) for end in ends)
+        lows, highs = (pool.count((end - law.locations) / law.scales) for end in ends)
         return np.array(
             [
-                self._atom(law.innovations, p, lows[..., i], highs[..., i], ends[1][i])
+                self._atom(pool, p, lows[..., i], highs[..., i], ends[1][i])
                 for i, p in enumerate(probabilities)
             ]
         )

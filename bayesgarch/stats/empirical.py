@@ -19,6 +19,11 @@ class Empirical:
     pools: np.ndarray
 
     @property
+    def pool(self) -> "Empirical":
+        """Itself, where a continuous law has None."""
+        return self
+
+    @property
     def size(self) -> int:
         """The number of values in a pool."""
         return self.pools.shape[1]

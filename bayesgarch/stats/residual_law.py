@@ -43,6 +43,7 @@ class ResidualLaw:
     levels: np.ndarray
     left: ParetoTail
     right: ParetoTail
+    pool = None
 
     @classmethod
     def of(cls, blocks: Iterable[np.ndarray]) -> "ResidualLaw":

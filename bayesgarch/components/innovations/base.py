@@ -187,6 +187,7 @@ class Law:
 
     family: Innovations
     shape: dict[str, np.ndarray]
+    pool: ClassVar[None] = None
 
     def inside(self) -> dict[str, np.ndarray]:
         """Tell where each shape parameter is in its range."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import warn
 from bayesgarch.core.validation import check_count
 from bayesgarch.evaluation.backtest import measures
@@ -137,7 +138,8 @@ class RiskViews(Runs):
             breaches = position.breaches(measures.apart(run[::-1]).iloc[:latest])
             rows[key] = traffic_light(int(breaches.sum()), len(breaches), position.probability)
         table = pd.DataFrame(list(rows.values()), pd.MultiIndex.from_tuples(rows, names=runs.keys))
-        return table.rename_axis(columns=self.protocol) if self._caveat else table
+        table = table.rename_axis(columns=self.protocol) if self._caveat else table
+        return Summary.of(table, "Basel traffic light")
 
     def plot_breaches(
         self,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesgarch.core.display import Summary
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.stats.check import Check, checks_table
 
@@ -50,7 +51,7 @@ class Runs:
     def _checked(self, checks: Callable[[pd.DataFrame], list[Check]]) -> pd.DataFrame:
         runs = self._runs
         table = pd.concat({key: checks_table(checks(run)) for key, run in runs}, names=runs.keys)
-        return table.assign(verdict=self._caveat + table["verdict"])
+        return Summary.of(table.assign(verdict=self._caveat + table["verdict"]), "Backtest checks")
 
 
 def by_target(

@@ -31,8 +31,8 @@ def pack_tails(futures: Futures) -> Contents:
 
 def _pack_law(law: FirstStep) -> xr.Dataset:
     """Keep one pool of residuals as it is. A fitted law is code, and many pools are too large."""
-    pool = law.by_draw.innovations if isinstance(law, Pooled) else None
-    if isinstance(law, Pooled) and isinstance(pool, Empirical) and len(pool.pools) == 1:
+    pool = law.by_draw.innovations.pool if isinstance(law, Pooled) else None
+    if isinstance(law, Pooled) and pool is not None and len(pool.pools) == 1:
         terms = {n: ([f"{n}_{i}" for i in range(3)], getattr(law.by_draw, n)) for n in _TERMS}
         return xr.Dataset(terms | {"residuals": ("rank", pool.pools[0])})
     table = Tabulated.of(law)
