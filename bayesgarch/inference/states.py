@@ -11,6 +11,7 @@ from bayesgarch.inference.ensemble import Ensemble
 KINDS = ("smoothed", "filtered", "predicted")
 # With this many draws, a probability's Monte Carlo error is about 0.01 at most.
 _MOST_DRAWS = 1000
+_JUDGED_DRAWS = 21
 
 
 def transition_matrices(ensemble: Ensemble) -> np.ndarray:
@@ -33,6 +34,16 @@ def regime_facts(ensemble: Ensemble) -> dict[tuple[str, int], np.ndarray]:
 def _facts(spec: Specification, p: Values) -> dict[tuple[str, int], Tensor]:
     regimes = enumerate(spec.variance.regime_facts(p, spec.innovations), 1)
     return {(name, k): one for k, facts in regimes for name, one in facts.items()}
+
+
+def mixture_doubts(ensemble: Ensemble) -> list[str]:
+    """Give the family's doubts about a typical draw, if it has some about most of them."""
+    rows = ensemble.thinned(_JUDGED_DRAWS)
+    outputs, found = rows.filtered().outputs, []
+    for i in range(len(rows)):
+        p = rows.sample.named_constants | {name: one[i, 0] for name, one in rows.named.items()}
+        found.append(rows.spec.variance.doubts(p, {name: one[i] for name, one in outputs.items()}))
+    return sorted(found, key=len)[len(found) // 2]
 
 
 def state_probabilities(ensemble: Ensemble, kind: str) -> np.ndarray:

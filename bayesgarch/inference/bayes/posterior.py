@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesgarch.components.prior import Prior
 from bayesgarch.components.sample import Sample
+from bayesgarch.components.specification import CHOICE
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.inference.bayes.chains import MIN_ESS, Chains, SamplerRun, Settings, Worst
 from bayesgarch.inference.bayes.density import PriorDensity
@@ -17,6 +18,7 @@ from bayesgarch.inference.bayes.reweighting import Weights
 from bayesgarch.inference.bayes.smc import move_particles, sample_particles
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.given import sample_doubts
+from bayesgarch.inference.states import mixture_doubts
 from bayesgarch.inference.qml.estimate import require_enough
 
 _TRY_SMC = "Or use method='smc', which copes with hard posteriors."
@@ -109,6 +111,12 @@ class Posterior(SamplerRun):
         if doubts and self.chains.settings.method == "nuts":
             return [*doubts[:-1], f"{doubts[-1]} {_TRY_SMC}"]
         return doubts
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Every doubt."""
+        mixes = CHOICE in self.sample.spec.names.noises
+        return (*super().warnings, *(mixture_doubts(self.ensemble) if mixes else ()))
 
     @property
     def evidence(self) -> tuple[float, float]:
