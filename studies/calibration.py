@@ -20,6 +20,12 @@ PRIORS = {
     "omega": bg.Prior("LogNormal", mu=-3, sigma=1),
 }
 IN_LOGS = PRIORS | {"omega": bg.Prior("Normal", mu=0, sigma=0.05)}
+MEASURED = IN_LOGS | {"xi": bg.Prior("Normal", mu=0, sigma=0.2)}
+BY_REGIME = {
+    "mu": PRIORS["mu"],
+    "omega_1": PRIORS["omega"],
+    "omega_excess_2": bg.Prior("LogNormal", mu=-2, sigma=1),
+}
 GARCH = bg.Model(start=1.0, priors=PRIORS)
 # Each model, and the one that makes its series if that is another.
 CHECKS = {
@@ -37,6 +43,12 @@ CHECKS = {
     "FIGARCH": (replace(GARCH, variance=bg.FIGARCH(truncation=100)), None),
     "FIAPARCH": (replace(GARCH, variance=bg.FIAPARCH(truncation=100)), None),
     "HARCH": (replace(GARCH, variance=bg.HARCH()), None),
+    "Beta-t-EGARCH": (
+        replace(GARCH, variance=bg.BetaTEGARCH(), innovations=bg.StudentT(), priors=IN_LOGS),
+        None,
+    ),
+    "Realised GARCH": (replace(GARCH, variance=bg.RealisedGARCH(), priors=MEASURED), None),
+    "Two regimes": (replace(GARCH, variance=bg.MarkovSwitching(), priors=BY_REGIME), None),
 }
 
 

@@ -6,7 +6,7 @@ from bayesgarch.components.base import Tensor, Values
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
 from bayesgarch.core.validation import check_choice
-from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.inference.ensemble import Ensemble, spread_over
 
 KINDS = ("smoothed", "filtered", "predicted")
 # With this many draws, a probability's Monte Carlo error is about 0.01 at most.
@@ -34,6 +34,16 @@ def regime_facts(ensemble: Ensemble) -> dict[tuple[str, int], np.ndarray]:
 def _facts(spec: Specification, p: Values) -> dict[tuple[str, int], Tensor]:
     regimes = enumerate(spec.variance.regime_facts(p, spec.innovations), 1)
     return {(name, k): one for k, facts in regimes for name, one in facts.items()}
+
+
+def standardised_quantiles(ensemble: Ensemble, probabilities: np.ndarray) -> np.ndarray:
+    """Give quantiles of a shock over its volatility, under the mixtures of all the days."""
+    rows = ensemble.thinned(_JUDGED_DRAWS)
+    days = spread_over(len(rows.sample), min(len(rows.sample), 100))
+    outputs = {name: path[:, days] for name, path in rows.filtered().outputs.items()}
+    law, grid = rows.predictive(outputs), np.sinh(np.linspace(-5, 5, 301))
+    below = [law.cdf(outputs["mean"] + z * np.sqrt(outputs["variance"])).mean() for z in grid]
+    return np.interp(probabilities, below, grid)
 
 
 def mixture_doubts(ensemble: Ensemble) -> list[str]:

@@ -3,6 +3,7 @@
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import special
 
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.sample import Sample
-from bayesgarch.components.specification import Specification
+from bayesgarch.components.specification import CHOICE, Specification
 from bayesgarch.core.display import Displayed, Summary
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.series import label
@@ -20,6 +21,7 @@ from bayesgarch.core.validation import periods_a_year
 from bayesgarch.forecast import dynamics
 from bayesgarch.forecast.expected import unconditional_variance
 from bayesgarch.inference.ensemble import Ensemble
+from bayesgarch.inference.states import standardised_quantiles
 from bayesgarch.parametric.regimes import Regimes
 from bayesgarch.stats.check import Check
 
@@ -252,6 +254,8 @@ class ParametricFit(Fit, Regimes):
 
     def _reference_law(self) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
         law = self.dataset.spec.innovations
+        if CHOICE in self.dataset.spec.names.noises:
+            return f"{law.name} mixture", partial(standardised_quantiles, self.ensemble)
         return law.name, law.at({n: one.mean() for n, one in self.ensemble.named.items()}).ppf
 
     @abstractmethod

@@ -128,6 +128,11 @@ def test_comparisons_use_the_returns_alone(fit, days):
         bg.lr_test(garch, fit)
 
 
+def test_a_bootstrap_gives_the_risk_of_later_days(fit):
+    risk = fit.bootstrap(replicates=40, seed=1, progress=False).risk(2, paths=1000, seed=1)
+    assert 1.2 < risk["value_at_risk"].iloc[1] / risk["value_at_risk"].iloc[0] < 1.7
+
+
 def test_update_takes_the_new_measure(fit, days):
     r, x = days["return"], days["realised"]
     early = MODEL.fix(fit.params, r[:900], realised=x)

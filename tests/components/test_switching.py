@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import bayesgarch as bg
+from bayesgarch.cli.arguments import parse
+from bayesgarch.cli.inputs import chosen_model
 from bayesgarch.components.numeric import evaluate
 from bayesgarch.components.specification import Specification
 from bayesgarch.inference.qml.space import Likelihood
+from bayesgarch.inference.states import standardised_quantiles
 from tests import plain
 from tests.catalogue import MORE_MODELS, random_params
 
@@ -81,6 +84,43 @@ def test_ardia_et_al_on_the_smi(reference_returns):
     assert params[-1] == pytest.approx(9.2468, abs=0.02)
 
 
+def flat(model):
+    """Give priors that are flat in the parameters, as MSGARCH's practically are."""
+    wide, unit = bg.Prior("Uniform", lower=0, upper=10), bg.Prior("Uniform", lower=0, upper=1)
+    priors, sided = {"omega_1": wide, "omega_excess_2": wide, "p": unit}, model is GJR_T
+    for k in (1, 2):
+        priors[f"persistence_{k}"] = bg.Prior("Beta", alpha=2 + sided, beta=1)
+        priors[f"arch_share_{k}"] = bg.Prior("Beta", alpha=1 + sided, beta=1)
+        priors |= {f"negative_share_{k}": bg.Prior("Uniform", lower=0.5, upper=1)} if sided else {}
+    tails = {"nu": bg.Prior("Uniform", lower=2, upper=100)} if sided else {}
+    return replace(model, priors=priors | tails)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "series", "moments"),
+    [
+        (NORMAL, "dem2gbp", {"alpha_2[1]": (0.476, 0.18), "p[2,2]": (1 - 0.602, 0.097)}),
+        (
+            GJR_T,
+            "smi",
+            {"alpha_1[1]": (0.0185, 0.016), "beta_1[1]": (0.461, 0.105), "nu": (9.6, 1.5)},
+        ),
+    ],
+    ids=["mark", "smi"],
+)
+def test_the_posterior_under_flat_priors(reference_returns, model, series, moments):
+    posterior = flat(model).sample(
+        reference_returns(series), method="smc", draws=500, seed=1, n_jobs=1, progress=False
+    )
+    rows = posterior.ensemble
+    weights = special.softmax(as_msgarch(rows, rows.coefficients) - rows.loglik)
+    print({n: (weights @ posterior.draws[n], posterior.draws[n].std()) for n in moments})
+    for name, (mean, sd) in moments.items():
+        assert weights @ posterior.draws[name] == pytest.approx(mean, abs=sd / 4)
+    assert_allclose(posterior.state_probabilities().sum(axis=1), 1)
+
+
 def test_the_regimes_are_recovered_and_described(fit):
     assert (abs(fit.params - list(TRUTH.values())) < 3 * fit.std_errors()).all()
     table, p = fit.regime_table(), fit.params
@@ -91,6 +131,15 @@ def test_the_regimes_are_recovered_and_described(fit):
     shares = table.loc["long_run_share"].to_numpy()
     assert_allclose(shares @ fit.transition_matrix().to_numpy(), shares)
     assert len(fit.plot_states().collections) == 2
+
+
+def test_the_residuals_are_plotted_against_the_mixture():
+    mixed = TRUTH | {"omega_2": 2, "p[1,1]": 0.8, "p[2,2]": 0.2}
+    given = NORMAL.fix(mixed, NORMAL.simulate(mixed, 20_000, seed=1)["return"])
+    shares = np.array([0.01, 0.25, 0.9])
+    theirs = given.std_residuals.quantile(shares)
+    assert_allclose(standardised_quantiles(given.ensemble, shares), theirs, rtol=0.06)
+    assert not np.allclose(stats.norm.ppf(shares), theirs, rtol=0.2)
 
 
 def test_state_probabilities_are_sums_over_every_path_of_three_regimes():
@@ -163,6 +212,26 @@ def test_a_rare_or_repeated_regime_is_doubted(change, message):
     given = NORMAL.fix(TRUTH | change, bg.datasets.djia()[:300] / 2)
     outputs = {name: path[0] for name, path in given.ensemble.filtered().outputs.items()}
     assert message in NORMAL.variance.doubts(TRUTH | change, outputs)[0]
+
+
+def test_the_command_line_puts_the_variances_flags_in_each_regime(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def chosen(line):
+        return chosen_model(parse(["analyze", "prices.csv", *line.split()])).variance
+
+    assert chosen("--variance GJR --regimes 3 --arch 2") == bg.MarkovSwitching(bg.GJR(arch=2), 3)
+    assert chosen("--model markov_switching --garch 2") == bg.MarkovSwitching(bg.GARCH(garch=2))
+    assert chosen("--variance MarkovSwitching") == bg.MarkovSwitching()
+
+
+@pytest.mark.slow
+def test_a_posterior_warns_of_a_collapsed_regime(fit):
+    returns = fit.returns[:300].copy()
+    returns[::4] *= 1e-4
+    with pytest.warns(bg.FitWarning):
+        posterior = NORMAL.sample(returns, draws=50, tune=200, chains=1, seed=1, progress=False)
+    assert any("Regime 1 has collapsed" in reason for reason in posterior.warnings)
 
 
 def test_what_has_no_meaning_is_refused(fit):

@@ -57,8 +57,8 @@ class LogLinear(Lagged):
         return {**p, **{f"per {k}": one for k, one in zip(self._kinds, responses, strict=True)}}
 
     def _diverges(self, p: Arrays, law: Innovations, responses: list[np.ndarray]) -> bool:
-        far = evaluate(_far_log_integrand, (self, law), self._with_responses(p, responses))
-        return bool(np.any(far > 0))
+        values = self._with_responses({**p, **law.fixed()}, responses)
+        return bool(np.any(evaluate(_far_log_integrand, (self, law), values) > 0))
 
     def _require_thin_tails(self, p: Arrays, law: Innovations) -> None:
         if self.has_infinite_variance(p, law):

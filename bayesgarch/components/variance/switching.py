@@ -332,7 +332,7 @@ class MarkovSwitching(Variance):
                 family.to_parameters(named)
                 | {
                     "persistence": phi,
-                    "long_run_volatility": pt.switch(phi < 1, pt.sqrt(level), np.inf),
+                    "long_run_volatility": pt.switch(phi < 1 - 1e-7, pt.sqrt(level), np.inf),
                     "expected_duration": 1 / (1 - p[f"p[{k},{k}]"]),
                     "long_run_share": shares[k - 1],
                 }

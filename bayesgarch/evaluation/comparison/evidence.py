@@ -15,7 +15,8 @@ _SENSITIVE = 0.1
 
 def log_evidences(fits: Mapping[str, PosteriorFit]) -> pd.DataFrame:
     """Give each model's ``log_evidence`` and its ``error``, and refuse any that do not compare."""
-    if len({fit.dataset.spec.observed for fit in fits.values()}) > 1:
+    further = [fit.dataset.data.observed for fit in fits.values()]
+    if len({None if one is None else one.to_numpy().tobytes() for one in further}) > 1:
         raise SpecificationError(
             "These models observe different series, so their evidences are for different data. Use "
             "'lfo' or stacking, which score the returns alone."

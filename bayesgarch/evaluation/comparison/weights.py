@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesgarch.components.base import Column
 from bayesgarch.components.sample import Data
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.core.validation import check_between, check_choice
@@ -151,7 +152,7 @@ class AverageEstimator(Estimator):
 
     @property
     @override
-    def observed(self) -> tuple[str, ...]:
+    def observed(self) -> tuple[Column, ...]:
         return tuple(dict.fromkeys(n for part in self.parts.values() for n in part.observed))
 
     @override

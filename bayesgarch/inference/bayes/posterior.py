@@ -18,8 +18,8 @@ from bayesgarch.inference.bayes.reweighting import Weights
 from bayesgarch.inference.bayes.smc import move_particles, sample_particles
 from bayesgarch.inference.ensemble import Ensemble
 from bayesgarch.inference.given import sample_doubts
-from bayesgarch.inference.states import mixture_doubts
 from bayesgarch.inference.qml.estimate import require_enough
+from bayesgarch.inference.states import mixture_doubts
 
 _TRY_SMC = "Or use method='smc', which copes with hard posteriors."
 
@@ -86,7 +86,8 @@ class Posterior(SamplerRun):
         some = slice(None, None, max(1, count // 200))
         p = spec.fixed() | {name: draws.ravel()[some] for name, draws in self.variables.items()}
         p["power"] = spec.variance.power(p)
-        return (*super().warnings, *spec.innovations.doubts(p, {}))
+        collapsed = mixture_doubts(self.ensemble) if CHOICE in spec.names.noises else []
+        return (*super().warnings, *spec.innovations.doubts(p, {}), *collapsed)
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -111,12 +112,6 @@ class Posterior(SamplerRun):
         if doubts and self.chains.settings.method == "nuts":
             return [*doubts[:-1], f"{doubts[-1]} {_TRY_SMC}"]
         return doubts
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        """Every doubt."""
-        mixes = CHOICE in self.sample.spec.names.noises
-        return (*super().warnings, *(mixture_doubts(self.ensemble) if mixes else ()))
 
     @property
     def evidence(self) -> tuple[float, float]:

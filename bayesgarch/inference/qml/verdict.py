@@ -64,7 +64,12 @@ def judge(
     drifting = variance.ignores_shocks(mapped.named(sample.spec))
     at_one = any(c.limits_persistence for c in _at(space, peak.x >= space.upper))
     if drifting:
-        reason = "No ARCH effect: alpha is 0, so the variance does not respond to shocks"
+        slope = (
+            "alpha"
+            if any(n.startswith("alpha") for n in sample.spec.names.coefficients)
+            else "gamma"
+        )
+        reason = f"No ARCH effect: {slope} is 0, so the variance does not respond to shocks"
         if any(name.startswith("beta[") for name in sample.spec.names.parameters):
             warnings.append(
                 f"{reason}, and beta is not identified: it only describes a drift from the "
