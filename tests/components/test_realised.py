@@ -129,7 +129,7 @@ def test_comparisons_use_the_returns_alone(fit, days):
 
 
 def test_a_bootstrap_gives_the_risk_of_later_days(fit):
-    risk = fit.bootstrap(replicates=40, seed=1, progress=False).risk(2, paths=1000, seed=1)
+    risk = fit.bootstrap(replicates=200, seed=1, progress=False).risk(2, paths=2000, seed=1)
     assert 1.2 < risk["value_at_risk"].iloc[1] / risk["value_at_risk"].iloc[0] < 1.7
 
 

@@ -113,9 +113,9 @@ def test_the_posterior_under_flat_priors(reference_returns, model, series, momen
     posterior = flat(model).sample(
         reference_returns(series), method="smc", draws=500, seed=1, n_jobs=1, progress=False
     )
+    # On the SMI, tempering alone settles on a wide mode that has 0.4% of the mass.
     rows = posterior.ensemble
     weights = special.softmax(as_msgarch(rows, rows.coefficients) - rows.loglik)
-    print({n: (weights @ posterior.draws[n], posterior.draws[n].std()) for n in moments})
     for name, (mean, sd) in moments.items():
         assert weights @ posterior.draws[name] == pytest.approx(mean, abs=sd / 4)
     assert_allclose(posterior.state_probabilities().sum(axis=1), 1)
@@ -227,11 +227,22 @@ def test_the_command_line_puts_the_variances_flags_in_each_regime(tmp_path, monk
 
 @pytest.mark.slow
 def test_a_posterior_warns_of_a_collapsed_regime(fit):
-    returns = fit.returns[:300].copy()
-    returns[::4] *= 1e-4
+    rare = {
+        "p[1,1]": bg.Prior("Beta", alpha=2000, beta=1),
+        "p[2,2]": bg.Prior("Beta", alpha=1, beta=50),
+    }
+    options = {"draws": 30, "tune": 100, "chains": 1, "seed": 1, "progress": False}
     with pytest.warns(bg.FitWarning):
-        posterior = NORMAL.sample(returns, draws=50, tune=200, chains=1, seed=1, progress=False)
-    assert any("Regime 1 has collapsed" in reason for reason in posterior.warnings)
+        posterior = replace(NORMAL, priors=rare).sample(fit.returns[:300], **options)
+    assert any("Regime 2 has collapsed" in reason for reason in posterior.warnings)
+
+
+@pytest.mark.slow
+def test_chains_far_below_the_highest_maximum_are_doubted(fit):
+    brief = replace(NORMAL, priors={"p": bg.Prior("Uniform", lower=0, upper=0.6)})
+    with pytest.warns(bg.FitWarning):
+        posterior = brief.sample(fit.returns, draws=30, tune=100, chains=1, seed=1, progress=False)
+    assert any("missed a mode" in reason for reason in posterior.warnings)
 
 
 def test_what_has_no_meaning_is_refused(fit):

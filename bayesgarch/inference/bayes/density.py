@@ -55,6 +55,12 @@ class PriorDensity:
         self.size = len(sample.spec.coordinates)
         self._count = len(sample.spec.names.coefficients)
 
+    def position(self, unit_free: np.ndarray) -> np.ndarray:
+        """Give the position of unit-free coordinates, which takes PyMC."""
+        from bayesgarch.inference.bayes.nuts import prior_graph
+
+        return prior_graph(*self._owner).position(unit_free, self.sample)
+
     def __call__(self, positions: np.ndarray) -> Mapped:
         """Map (coordinate, position) values."""
         x, rows = np.ascontiguousarray(positions), positions.shape[1]

@@ -94,6 +94,11 @@ class PriorGraph:
             free |= {name: drawn[0] for name, drawn in self.slopes.draw(1, rng).items()}
         return np.array(list(evaluate(Specification.unit_free, self.spec, free).values()))
 
+    def position(self, unit_free: np.ndarray, sample: Sample) -> np.ndarray:
+        """Put unit-free coordinates on the sampler's scales; not finite outside the priors."""
+        with self._lock, np.errstate(all="ignore"):
+            return np.array(self._unconstrain(*unit_free, *sample.constants), dtype=float)
+
     def starter(self, sample: Sample) -> Callable[[int], np.ndarray]:
         """Give the function with which nutpie draws a chain's start, among plausible values."""
         usual = np.array([c.initial for c in self.spec.coordinates])
@@ -103,8 +108,7 @@ class PriorGraph:
             rng = np.random.default_rng(seed)
             unit_free = usual + rng.uniform(0, 0.6) * (rng.uniform(low, high) - usual)
             unit_free = self._within_slope_priors(unit_free, sample, rng)
-            with self._lock, np.errstate(all="ignore"):
-                position = np.array(self._unconstrain(*unit_free, *sample.constants), dtype=float)
+            position = self.position(unit_free, sample)
             # A user's prior may exclude the usual value.
             return np.where(np.isfinite(position), position, rng.uniform(-1, 1, len(position)))
 

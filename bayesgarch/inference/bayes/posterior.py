@@ -13,6 +13,7 @@ from bayesgarch.components.specification import CHOICE
 from bayesgarch.core.errors import SpecificationError
 from bayesgarch.inference.bayes.chains import MIN_ESS, Chains, SamplerRun, Settings, Worst
 from bayesgarch.inference.bayes.density import PriorDensity
+from bayesgarch.inference.bayes.modes import missed_mode
 from bayesgarch.inference.bayes.particles import Particles, pooled_evidence
 from bayesgarch.inference.bayes.reweighting import Weights
 from bayesgarch.inference.bayes.smc import move_particles, sample_particles
@@ -60,13 +61,15 @@ class Posterior(SamplerRun):
         if not sample.spec.coordinates:
             raise SpecificationError("Every parameter is fixed, so there is no posterior. Use fit.")
         chains: Chains
+        doubts = sample_doubts(sample)
         if settings.method == "smc":
             chains = sample_particles(sample, priors, settings, cores, progress)
         else:
             from bayesgarch.inference.bayes.nuts import sample_posterior
 
             chains = sample_posterior(sample, priors, settings, cores=cores, progress=progress)
-        return cls(sample, priors, chains, sample_doubts(sample))
+            doubts += tuple(missed_mode(sample, chains))
+        return cls(sample, priors, chains, doubts)
 
     @cached_property
     def variables(self) -> dict[str, np.ndarray]:

@@ -55,6 +55,15 @@ class Mixture:
         degrees = np.array([_WIDE_DEGREES])
         return cls(np.ones(1), degrees, np.zeros((1, size)), np.eye(size)[None], 0)
 
+    @classmethod
+    def over(cls, clouds: list[np.ndarray]) -> "Mixture":
+        """Give a law for each of several clouds of positions, and a wide one over them all."""
+        clouds = [*clouds, np.hstack(clouds)]
+        weights, degrees = np.ones(len(clouds)), np.full(len(clouds), _DEGREES)
+        weights[-1], degrees[-1] = 2 * _WIDE_WEIGHT, _WIDE_DEGREES
+        centres, scatters = [x.mean(axis=1) for x in clouds], [np.cov(x) for x in clouds]
+        return cls(weights, degrees, np.array(centres), np.array(scatters), len(clouds) - 1)
+
     def _evaluated(self, x: np.ndarray, laws: int, detail: bool) -> np.ndarray:
         x = np.ascontiguousarray(x)
         out = np.empty((1 + 2 * laws * detail, x.shape[1]))

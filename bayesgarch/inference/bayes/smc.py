@@ -19,6 +19,7 @@ from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.bayes.chains import Settings
 from bayesgarch.inference.bayes.density import PriorDensity
 from bayesgarch.inference.bayes.island import Island, Outcome, covering, tempered
+from bayesgarch.inference.bayes.modes import rival_coordinates
 from bayesgarch.inference.bayes.particles import MAX_EVIDENCE_ERROR, Particles, island_errors
 from bayesgarch.inference.bayes.proposals import Mixture
 
@@ -28,6 +29,8 @@ _FALSE_ALARM = 5e-4
 _MOST_UNMOVED = 0.05
 # Draws with which each island measures how much of the prior the held values leave.
 _ROOM_DRAWS = 20_000
+# The least share of the posterior for which a missed mode is worth a second run, and its key.
+_LEAST_MODE, _SECOND_RUN = 0.01, 100
 
 
 def sample_particles(
@@ -113,12 +116,32 @@ class _Run:
 
     def from_the_priors(self, least: int) -> Particles:
         """Run at one effort after another, from the `least`, until the islands agree."""
-        starts = [self._prior_law(self._rng())] * self.settings.chains
+        particles = self._until_settled(self._prior_law(self._rng()), least, 0)
+        if (missed := self._missed_mode(particles)) is None:
+            return particles
+        found = particles.positions.reshape(-1, self.density.size).T
+        return self._until_settled(Mixture.over([found, missed]), least, _SECOND_RUN)
+
+    def _until_settled(self, start: Mixture, least: int, key: int) -> Particles:
         for effort in [one for one in _EFFORTS if one >= min(least, _EFFORTS[-1])]:
-            particles, settled = self.attempt(starts, effort, effort)
+            particles, settled = self.attempt([start] * self.settings.chains, effort, key + effort)
             if settled:
                 break
         return particles
+
+    def _missed_mode(self, particles: Particles) -> np.ndarray | None:
+        """Run an island from a mixture's highest maximum; give its positions if they add mass."""
+        if (peak := rival_coordinates(self.density.sample)) is None:
+            return None
+        centre = self.density.position(peak)
+        if not np.isfinite(centre).all():
+            return None
+        near = centre[:, None] + 0.2 * self._rng(_SECOND_RUN).standard_normal((len(centre), 1000))
+        (local,) = self._islands([Mixture.over([near])], 1, _SECOND_RUN)
+        found = particles.positions.reshape(-1, len(centre))
+        apart = np.abs(local.positions.mean(axis=1) - found.mean(axis=0)) / found.std(axis=0)
+        weighty = local.log_integral > particles.log_evidences.mean() + math.log(_LEAST_MODE)
+        return local.positions if weighty and apart.max() > 0.5 else None
 
     def attempt(self, starts: Sequence[Mixture], effort: int, key: int) -> tuple[Particles, bool]:
         """Run an island from each start, and tell whether more effort would gain little."""

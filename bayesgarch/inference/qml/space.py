@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
+from bayesgarch.components.numeric import NUMPY_MODE, as_float
 from bayesgarch.components.sample import Sample
 from bayesgarch.components.specification import Specification
 from bayesgarch.engine.kernel import address, kernel_for
@@ -79,6 +80,12 @@ class Space:
 
     def _start(self, values: Mapping[str, float]) -> np.ndarray:
         return self.position([values.get(c.name, c.initial) for c in self.coordinates])
+
+    def unit_free(self, x: np.ndarray) -> np.ndarray:
+        """Undo `position`."""
+        pairs = zip(self.coordinates, x, strict=True)
+        values = [as_float(_SCALES[c.search][1](one)) for c, one in pairs]
+        return pt.stack(values).eval(mode=NUMPY_MODE)
 
     def _starts(self) -> np.ndarray:
         """Give the usual values, then points spread over the plausible ranges, always the same."""
