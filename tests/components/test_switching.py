@@ -193,6 +193,14 @@ def test_a_held_move_among_three_regimes_leaves_a_stochastic_matrix():
     assert (p["p[1,2]"], p["p[3,1]"], p["p[1,1]"]) == pytest.approx((0.2, 0, 0.8 * 0.97))
 
 
+def test_a_few_zero_returns_do_not_become_a_regime(fit):
+    returns = fit.returns[:1000].copy()
+    returns[::25] = 0
+    spared = NORMAL.fit(returns)
+    assert spared.regime_table().loc["long_run_volatility", 1] == pytest.approx(0.2**0.5, rel=0.2)
+    assert any("passed over" in note for note in spared.estimate.notes)
+
+
 def test_a_regime_that_collapses_onto_zero_returns_is_not_silent(fit):
     returns = fit.returns[:1000].copy()
     returns[::6] = 0

@@ -199,6 +199,10 @@ class Variance(Component):
         """Say what is doubtful about an estimate, given each day's `outputs`."""
         return []
 
+    def is_spike(self, outputs: Arrays) -> bool:
+        """Tell whether a part of the mixture has shrunk onto a few equal returns."""
+        return False
+
     def data_doubts(self, returns: pd.Series, observed: pd.DataFrame, new: int = 0) -> list[str]:
         """Say what is doubtful about the `observed` series, or only about their last `new` days."""
         return []

@@ -24,6 +24,8 @@ from bayesgarch.core.validation import check_count
 _SHARED = ("delta", "power")
 # A regime has collapsed if it takes fewer days, or its variance is a smaller part of the others'.
 _FEWEST_DAYS, _LEAST_VARIANCE = 10, 1e-3
+# Equal returns on a smaller share of the days are an accident of rounding, and no regime.
+_RARE = 0.05
 _SIMPLER = "Use fewer regimes, or heavier-tailed innovations."
 
 
@@ -287,6 +289,12 @@ class MarkovSwitching(Variance):
     def ignores_shocks(self, p: Mapping[str, float]) -> bool:
         # Shocks move the regimes' probabilities, whatever the slopes are.
         return False
+
+    def is_spike(self, outputs: Arrays) -> bool:
+        return any(
+            np.median(h / outputs["variance"]) < _LEAST_VARIANCE and chance.mean() < _RARE
+            for chance, h in self.mixture(outputs)
+        )
 
     def doubts(self, p: Mapping[str, float], outputs: Arrays) -> list[str]:
         chances, variances = map(np.array, zip(*self.mixture(outputs), strict=True))

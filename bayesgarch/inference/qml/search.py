@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesgarch.components.specification import CHOICE
 from bayesgarch.engine.kernel import kernel_for
 from bayesgarch.inference.qml.space import Likelihood, Peak
 
@@ -27,8 +28,10 @@ def highest_peak(likelihood: Likelihood) -> Peak:
     disagree = best.loglik - min(peak.loglik for peak in peaks) > _SAME_PEAK
     if (disagree and not basins) or _is_tricky(likelihood, best):
         peaks += [likelihood.ascend(start, tolerance=1e-6) for start in starts[quick:]]
-        best = _highest([*peaks, *_through_nested_models(likelihood, _highest(peaks))])
-        best = _out_of_corners(likelihood, best)
+        found = [*peaks, *_through_nested_models(likelihood, _highest_sound(likelihood, peaks))]
+        best = _highest_sound(likelihood, found)
+        passed_over = {"below_spike": best.loglik < _highest(found).loglik}
+        best = _highest_sound(likelihood, [_out_of_corners(likelihood, best), best])
         if (other := _instead_of_drift(likelihood, best, peaks)) is not None:
             passed_over = {"drift_gain": best.loglik - other.loglik}
             best, passed_over["drift_refuted"] = other, _leaves_clustering(likelihood, best)
@@ -99,6 +102,20 @@ def _leaves_clustering(likelihood: Likelihood, peak: Peak) -> bool:
 
 def _highest(peaks: Iterable[Peak]) -> Peak:
     return max(peaks, key=lambda peak: peak.loglik)
+
+
+def _highest_sound(likelihood: Likelihood, peaks: list[Peak]) -> Peak:
+    """Pass over a mixture's spikes, which grow without bound wherever a few returns are equal."""
+    sample = likelihood.sample
+    if CHOICE in sample.spec.names.noises:
+        for peak in sorted(peaks, key=lambda peak: -peak.loglik):
+            if peak.loglik == -np.inf:
+                break
+            p = likelihood.space.mapped(peak.x, sample).coefficients
+            outputs = kernel_for(sample.spec).filter(p, sample, detail=1).outputs
+            if not sample.spec.variance.is_spike(outputs):
+                return peak
+    return _highest(peaks)
 
 
 def _is_tricky(likelihood: Likelihood, best: Peak) -> bool:

@@ -131,6 +131,8 @@ class Peak(NamedTuple):
     drift_gain: float = 0.0
     # Whether that was because its residuals still showed ARCH effects.
     drift_refuted: bool = False
+    # Whether a higher maximum was passed over, at which a regime only fits a few equal returns.
+    below_spike: bool = False
 
 
 class Likelihood:

@@ -49,6 +49,11 @@ def judge(
             "The optimiser did not converge: the likelihood still has a slope where it stopped. "
             "Check the data for outliers, or try a smaller model or heavier-tailed innovations."
         )
+    if peak.below_spike:
+        notes.append(
+            "The likelihood is higher where a regime collapses onto the few days on which the "
+            "price stood still. It has no maximum there, so that was passed over."
+        )
     if peak.drift_refuted:
         notes.append(
             "A variance that ignores shocks and only drifts from its start has a log-likelihood "
