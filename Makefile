@@ -3,7 +3,7 @@ OLDEST := .venv-oldest
 # One BLAS thread a process: the tests already run a process on each core.
 PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-oldest lint bench notebooks reference
+.PHONY: demo test test-slow test-oldest lint bench notebooks docs
 
 demo: .venv/installed
 	$(BIN)/bayesgarch demo
@@ -25,8 +25,12 @@ lint: .venv/installed
 	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
-reference: .venv/installed
-	$(BIN)/python scripts/build_reference.py
+# From nothing each time, so that no warning hides in a page that was built before.
+docs: .venv/installed
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[docs]"
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs
+	@echo "Open build/docs/index.html"
 
 notebooks: .venv/installed
 	$(BIN)/python scripts/run_notebooks.py

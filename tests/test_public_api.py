@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import bayesgarch as bg
 from bayesgarch.components.base import Component
-from scripts import build_reference
 from tests.catalogue import MODELS, MORE_MODELS
+from tests.public_api import walk
 
 
 def has_own_docstring(value):
@@ -18,7 +18,7 @@ def has_own_docstring(value):
 
 
 def test_everything_public_is_documented():
-    assert [name for name, value in build_reference.walk() if not has_own_docstring(value)] == []
+    assert [name for name, value in walk() if not has_own_docstring(value)] == []
 
 
 def test_inherited_and_generated_text_is_no_docstring():
@@ -40,11 +40,6 @@ def test_inherited_and_generated_text_is_no_docstring():
 
     values = [Base, Base.method, Child, Child.method, Fields, Row]
     assert [value for value in values if has_own_docstring(value)] == [Base, Base.method]
-
-
-def test_the_reference_is_current():
-    page = build_reference.REFERENCE.read_text(encoding="utf-8")
-    assert page == build_reference.reference(), "run `make reference`"
 
 
 def test_the_catalogue_holds_every_family_law_and_mean():
