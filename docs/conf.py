@@ -1,14 +1,13 @@
-"""Sphinx's settings. The source folder is the repository, so links are the same as on a git host."""
+"""Sphinx's settings. The source folder is the repository, so links work as on a git host."""
 
 import sys
+from importlib.metadata import version as installed_version
 from pathlib import Path
 
 sys.path[:0] = [str(Path(__file__).parent), str(Path(__file__).parents[1])]
 
-import bayesgarch
-
 project = "bayesgarch"
-release = bayesgarch.__version__
+release = installed_version(project)
 extensions = [
     "myst_nb",
     "sphinx.ext.autodoc",

@@ -143,7 +143,7 @@ class Zero(Mean):
     Parameters
     ----------
     regressors : list of str
-        As for `Constant`.
+        Columns of the ``regressors=`` table. Row t enters the mean of return t.
     """
 
     regressors: tuple[str, ...] = ()
@@ -175,7 +175,7 @@ class AR(_Autoregression):
     constant : bool
         Whether there is an intercept.
     regressors : list of str
-        As for `Constant`.
+        Columns of the ``regressors=`` table. Row t enters the mean of return t.
     """
 
     def _terms(self, p: Values, state: Values, variance: Tensor | None) -> dict[str, Tensor]:
@@ -190,8 +190,12 @@ class TAR(_Autoregression):
 
     Parameters
     ----------
-    lags, constant, regressors
-        As for `AR`.
+    lags : int or list of int
+        An order, or the lags themselves, such as ``[1, 3]``.
+    constant : bool
+        Whether there is an intercept, ``mu``.
+    regressors : list of str
+        Columns of the ``regressors=`` table. Row t enters the mean of return t.
     """
 
     def _terms(self, p: Values, state: Values, variance: Tensor | None) -> dict[str, Tensor]:
@@ -210,8 +214,12 @@ class EAR(AR):
 
     Parameters
     ----------
-    lags, constant, regressors
-        As for `AR`.
+    lags : int or list of int
+        An order, or the lags themselves, such as ``[1, 3]``.
+    constant : bool
+        Whether there is an intercept, ``mu``.
+    regressors : list of str
+        Columns of the ``regressors=`` table. Row t enters the mean of return t.
     gamma : float, optional
         γ, in the units of the returns. The default is one over their sample variance; a much
         smaller γ makes the two terms collinear.
@@ -247,8 +255,10 @@ class ARMA(Mean):
     ----------
     ar, ma : int or list of int
         Orders, or the lags themselves.
-    constant, regressors
-        As for `AR`.
+    constant : bool
+        Whether there is an intercept, ``mu``.
+    regressors : list of str
+        Columns of the ``regressors=`` table. Row t enters the mean of return t.
     """
 
     ar: Lags = 1

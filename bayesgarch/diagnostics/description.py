@@ -141,9 +141,10 @@ def describe(
 
     Examples
     --------
-    >>> description = bg.describe(returns)  # doctest: +SKIP
-    >>> description.rises_and_falls  # doctest: +SKIP
-    >>> description.plot("squared_acf")  # doctest: +SKIP
+    >>> import bayesgarch as bg
+    >>> description = bg.describe(bg.datasets.djia())
+    >>> description.moments[["sd", "skewness", "excess_kurtosis"]].round(2).tolist()
+    [0.75, -0.35, 2.74]
     """
     from scipy import stats
 

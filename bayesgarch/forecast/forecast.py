@@ -243,7 +243,13 @@ class Forecast(Displayed):
         return pd.DataFrame(errors, self._steps, ["value_at_risk", "expected_shortfall"])
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Give the median and the interval of each target by horizon."""
+        """Give the median and the interval of each target by horizon.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         columns = {}
         for of in TARGETS:
             interval = self.interval(level, of)
@@ -258,7 +264,13 @@ class Forecast(Displayed):
         return Summary.of(table, title, facts=facts, notes=self.notes, warnings=self.warnings)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the forecast to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write the forecast to one netCDF file, which `load` opens. Any file there is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         from bayesgarch.io.saving import save
 
         save(self, path)

@@ -278,6 +278,7 @@ class MultivariateFit(Displayed, ABC):
         draws : int
             The number of paths.
         seed : int, optional
+            Makes the random draws repeatable.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
         """
@@ -322,6 +323,7 @@ class MultivariateFit(Displayed, ABC):
             The paths from each of 200 draws: 4,000 by default, more for a far tail. The figures
             between the bounds take ten times as many.
         seed : int, optional
+            Makes the random draws repeatable.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
 

@@ -206,7 +206,9 @@ class MultivariateModel:
         tune : int
             Warm-up draws in each chain. For NUTS only.
         chains : int
+            The independent chains, or under SMC islands, of each margin.
         seed : int, optional
+            Makes the random draws repeatable.
         target_accept : float
             Nearer 1 takes smaller steps, which helps against divergences. For NUTS only.
         n_jobs : int

@@ -216,8 +216,17 @@ class SurfaceFit(NonparametricFit):
     ) -> Forecast:
         """Simulate the days after the last return, taking the surface as known.
 
-        The ``"bootstrap"`` resamples the standardised residuals, set to mean 0 and variance 1, and
-        the ``"simulation"`` draws normal innovations. The rest is as for `QMLFit.forecast`.
+        Parameters
+        ----------
+        horizon : int
+            The number of days after the last return.
+        method : {"bootstrap", "simulation"}
+            Innovations resampled from the standardised residuals, which are first set to mean 0 and
+            variance 1, or drawn from the normal law.
+        draws : int, optional
+            The number of paths, 4,000 by default.
+        seed : int, optional
+            Makes the random draws repeatable.
         """
         check_choice("method", method, ("bootstrap", "simulation"))
         request = Request.check(method, horizon, 4000 if draws is None else draws, seed)
@@ -257,13 +266,31 @@ class SurfaceFit(NonparametricFit):
         backgrounds: ArrayLike | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw `news_impact`, a curve for each background."""
+        """Draw `news_impact`, a curve for each background.
+
+        Parameters
+        ----------
+        shocks : array, optional
+            Today's returns, in standard deviations (about zero) of the estimation sample. The
+            default runs from −4 to 4.
+        backgrounds : array, optional
+            The mean squared return of the four earlier days. By default its 10%, 50% and 90%
+            quantiles in the sample.
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
+        """
         from bayesgarch.plots.surfaces import plot_news_impact
 
         return plot_news_impact(self.news_impact(shocks, backgrounds=backgrounds), ax=ax)
 
     def plot_tuning(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw `tuning` as a map, with the chosen constants marked."""
+        """Draw `tuning` as a map, with the chosen constants marked.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
+        """
         from bayesgarch.plots.surfaces import plot_tuning
 
         return plot_tuning(self.tuning, _CRITERIA[self._tuning.criterion], ax=ax)

@@ -62,8 +62,20 @@ class KernelGARCH:
     def fit(self, returns: Any) -> SurfaceFit:
         """Choose the constants, and maximise the penalised likelihood.
 
-        The returns are a Series or an array, in any units. Errors and warnings are as for
-        `Model.fit`.
+        Parameters
+        ----------
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+
+        Raises
+        ------
+        DataError
+            If the data are unusable or too few.
+
+        Warns
+        -----
+        FitWarning
+            If the result is doubtful. The reasons stay in its ``warnings``.
         """
         series = as_returns(returns)
         found = machine.fit_machine(series.to_numpy(), **asdict(self))
@@ -90,10 +102,22 @@ class KernelGARCH:
 
         Parameters
         ----------
-        returns
-            As for `fit`.
-        draws, tune, chains, seed, target_accept, n_jobs, progress
-            As for `Model.sample`.
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+        draws : int
+            The draws to keep from each chain.
+        tune : int
+            Warm-up draws in each chain.
+        chains : int
+            The number of independent chains.
+        seed : int, optional
+            Makes the random draws repeatable.
+        target_accept : float
+            Nearer 1 takes smaller steps, which helps against divergences.
+        n_jobs : int, optional
+            Chains to run at once; all cores by default, or with -1. It does not change the draws.
+        progress : bool
+            Whether to show a progress bar.
         amplitude_prior, length_scale_prior : tuple of float
             The median of a log-normal prior and the standard deviation of its logarithm. The
             amplitude is in log variance, and the length scale in the units of `width`.
@@ -159,7 +183,23 @@ class SVRGARCH:
         svr.grid(**asdict(self))
 
     def fit(self, returns: Any) -> SurfaceFit:
-        """Choose the constants, and fit the regression; see `KernelGARCH.fit`."""
+        """Choose the constants, and fit the regression.
+
+        Parameters
+        ----------
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+
+        Raises
+        ------
+        DataError
+            If the data are unusable or too few.
+
+        Warns
+        -----
+        FitWarning
+            If the result is doubtful. The reasons stay in its ``warnings``.
+        """
         series = as_returns(returns)
         return _point_fit(self, series, svr.fit_svr(series.to_numpy(), **asdict(self)), None)
 

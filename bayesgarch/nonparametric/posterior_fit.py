@@ -92,7 +92,10 @@ class SurfacePosteriorFit(NonparametricFit):
     def update(self, new_returns: Any) -> Self:
         """Filter later returns through the same draws, which are not reweighted.
 
-        See `SurfaceFit.update`.
+        Parameters
+        ----------
+        new_returns : Series, array or float
+            The returns that follow. They are dated after the fit's last return, if that is dated.
         """
         return super().update(new_returns)
 
@@ -113,7 +116,13 @@ class SurfacePosteriorFit(NonparametricFit):
         return np.hstack([np.quantile(block, probabilities, axis=0) for block in blocks]).T
 
     def variance_interval(self, level: float = 0.95) -> pd.DataFrame:
-        """Give the equal-tailed credible interval of each day's variance."""
+        """Give the equal-tailed credible interval of each day's variance.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         bounds = self._quantiles(self._inputs, tails(level))
         return pd.DataFrame(bounds, self._series.index, ["lower", "upper"])
 
@@ -124,7 +133,18 @@ class SurfacePosteriorFit(NonparametricFit):
         backgrounds: ArrayLike | None = None,
         level: float = 0.95,
     ) -> pd.DataFrame:
-        """Give the posterior median of `SurfaceFit.news_impact`, and its pointwise credible band.
+        """Give the posterior median of tomorrow's variance by today's return, with a credible band.
+
+        Parameters
+        ----------
+        shocks : array, optional
+            Today's returns, in standard deviations (about zero) of the estimation sample. The
+            default runs from −4 to 4.
+        backgrounds : array, optional
+            The mean squared return of the four earlier days. By default its 10%, 50% and 90%
+            quantiles in the sample.
+        level : float
+            The probability inside the interval, such as 0.95.
 
         Returns
         -------
@@ -143,7 +163,21 @@ class SurfacePosteriorFit(NonparametricFit):
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw `news_impact`, a curve and a band for each background."""
+        """Draw `news_impact`, a curve and a band for each background.
+
+        Parameters
+        ----------
+        shocks : array, optional
+            Today's returns, in standard deviations (about zero) of the estimation sample. The
+            default runs from −4 to 4.
+        backgrounds : array, optional
+            The mean squared return of the four earlier days. By default its 10%, 50% and 90%
+            quantiles in the sample.
+        level : float
+            The probability inside the interval, such as 0.95.
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
+        """
         from bayesgarch.plots.surfaces import plot_news_impact
 
         return plot_news_impact(
@@ -151,7 +185,13 @@ class SurfacePosteriorFit(NonparametricFit):
         )
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Give the amplitude, length scale and intercept, with intervals and convergence checks."""
+        """Give the amplitude, length scale and intercept, with intervals and convergence checks.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         draws = pd.DataFrame({name: self._sampled.variables[name].ravel() for name in SCALARS})
         rows = [draws.mean(), draws.std(), *map(draws.quantile, tails(level))]
         table = pd.concat(rows, axis=1, keys=["mean", "sd", "lower", "upper"])
@@ -175,9 +215,17 @@ class SurfacePosteriorFit(NonparametricFit):
     ) -> Forecast:
         """Simulate the posterior predictive. Each path follows one draw of the surface.
 
-        The method ``"posterior"`` draws normal innovations, and ``"posterior-residuals"`` resamples
-        each draw's own residuals, set to mean 0 and variance 1. The rest is as for
-        `PosteriorFit.forecast`.
+        Parameters
+        ----------
+        horizon : int
+            The number of days after the last return.
+        method : {"posterior", "posterior-residuals"}
+            Innovations drawn from the normal law, or resampled from each draw's own residuals,
+            which are first set to mean 0 and variance 1.
+        draws : int, optional
+            The number of paths, spread evenly over the posterior's draws. One each by default.
+        seed : int, optional
+            Makes the random draws repeatable.
         """
         check_choice("method", method, ("posterior", "posterior-residuals"))
         available = len(self._surface.intercept)

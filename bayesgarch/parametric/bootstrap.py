@@ -111,7 +111,13 @@ class ParameterBootstrap(Displayed, ParameterDraws):
         return self.draws[list(self.dataset.spec.names.parameters)].mean().rename("mean")
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Give the estimates beside the replicates' means, standard deviations and intervals."""
+        """Give the estimates beside the replicates' means, standard deviations and intervals.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         estimate = pd.Series({**self.fit.params, "persistence": self.fit.persistence})
         table = self._table(level)
         table.insert(0, "estimate", estimate)
@@ -126,7 +132,13 @@ class ParameterBootstrap(Displayed, ParameterDraws):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write everything to one netCDF file, which `load` opens. Any file there is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         from bayesgarch.io.saving import save
 
         save(self, path)
@@ -134,7 +146,17 @@ class ParameterBootstrap(Displayed, ParameterDraws):
     def update(
         self, new_returns: Any, *, regressors: Any = None, realised: Any = None
     ) -> "ParameterBootstrap":
-        """Filter later returns with every replicate, without refitting; see `QMLFit.update`."""
+        """Filter later returns with every replicate, without refitting.
+
+        Parameters
+        ----------
+        new_returns : Series, array or float
+            The returns that follow. They are dated after the fit's last return, if that is dated.
+        regressors : DataFrame or dict, optional
+            The regressors' values on the new days.
+        realised : Series, array or float, optional
+            For `RealisedGARCH`: the realised variance of each new day.
+        """
         return self._continued(
             self.dataset.extended(new_returns, regressors, {"realised": realised})
         )
@@ -164,8 +186,14 @@ class ParameterBootstrap(Displayed, ParameterDraws):
 
         Parameters
         ----------
-        horizon, draws, seed, regressors
-            As for `QMLFit.forecast`. The paths are spread evenly over the replicates.
+        horizon : int
+            The number of days after the last return.
+        draws : int, optional
+            The number of paths, spread evenly over the replicates.
+        seed : int, optional
+            Makes the random draws repeatable.
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
         given : float or list of float, optional
             A scenario: the first returns are these, and the rest are simulated. The horizon counts
             them. They move the variance and not the parameters.

@@ -165,7 +165,13 @@ class Fit(Displayed, ABC):
         return "Normal", special.ndtri
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write the fit to one netCDF file, which `load` opens. Any file there is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         from bayesgarch.io.saving import save
 
         save(self, path)
@@ -329,13 +335,16 @@ class ParametricFit(Fit, Regimes):
         ----------
         size : float
             Of both shocks, in standard deviations.
-        variance, level
-            As for `news_impact`.
+        variance : float, optional
+            The variance on the day of the shock and before. The default is the sample's.
+        level : float
+            The probability inside the interval, such as 0.95.
 
         Returns
         -------
         Series
-            ``estimate``, ``lower`` and ``upper``, as for `news_impact`.
+            ``estimate``, ``lower`` and ``upper``. A posterior gives its median and an equal-tailed
+            interval, and a QML fit uses the delta method.
         """
         return dynamics.asymmetry_ratio(self._uncertain, size, variance, level)
 
@@ -346,10 +355,16 @@ class ParametricFit(Fit, Regimes):
         the half-life is ``ln ½ / ln φ``. With more lags the recursion's largest root replaces φ,
         and `ComponentGARCH` gives that of its trend.
 
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+
         Returns
         -------
         Series
-            ``estimate``, ``lower`` and ``upper``, as for `news_impact`.
+            ``estimate``, ``lower`` and ``upper``. A posterior gives its median and an equal-tailed
+            interval, and a QML fit uses the delta method.
         """
         return dynamics.half_life(self._uncertain, level)
 
@@ -366,11 +381,16 @@ class ParametricFit(Fit, Regimes):
 
         Parameters
         ----------
-        shocks, variance, level
-            As for `news_impact`.
+        shocks : array_like, optional
+            In standard deviations. The default runs from −4 to 4.
+        variance : float, optional
+            The variance on the day of the shock and before. The default is the sample's.
+        level : float
+            The probability inside the interval, such as 0.95.
         label : str, optional
             The name in the legend. The default is the variance family.
         ax : Axes, optional
+            Where to draw. A new figure by default.
         """
         from bayesgarch.plots.fits import plot_news_impact
 

@@ -47,6 +47,7 @@ class Model:
     variance : variance equation
         Such as ``PowerTGARCH(delta=0.9, persistence="integrated")``. GARCH(1, 1) by default.
     mean : Zero, Constant, AR, ARMA, TAR, EAR or InMean
+        The equation of the mean. A constant by default.
     innovations : innovation law
         Normal (the default), StudentT, GED, SkewNormal, SkewT, NIG, JohnsonSU or Flexible.
     start : {"backcast", "sample", "eviews", "unconditional"} or float
@@ -65,6 +66,13 @@ class Model:
     target_variance : bool
         Whether to set ``omega`` so that the long-run variance is the sample's, in a stationary
         equation for h. Standard errors allow for the error in that target.
+
+    Examples
+    --------
+    >>> import bayesgarch as bg
+    >>> model = bg.Model(bg.GJR(), innovations=bg.StudentT())
+    >>> model.parameter_names
+    ('mu', 'omega', 'alpha[1]', 'gamma[1]', 'beta[1]', 'nu')
     """
 
     # Parts are compared through the specification, which knows what is in one of the user's own.
@@ -119,14 +127,26 @@ class Model:
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> "Model":
-        """Read a model from a TOML file. Nothing in the file is evaluated as code."""
+        """Read a model from a TOML file. Nothing in the file is evaluated as code.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. Its keys are the constructors' arguments, with ``"estimate"`` for None.
+        """
         from bayesgarch.parametric.model_files import read_model
 
         return read_model(path)
 
     @classmethod
     def from_name(cls, name: str) -> "Model":
-        """Give one of the ready models; `model_names` lists them."""
+        """Give one of the ready models.
+
+        Parameters
+        ----------
+        name : str
+            One of those that `model_names` lists, such as ``"di_tgarch"``.
+        """
         from bayesgarch.parametric.model_files import named_model
 
         return named_model(name)
@@ -169,6 +189,13 @@ class Model:
         -----
         FitWarning
             If the result is doubtful. The reasons stay in its ``warnings``.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> fit = bg.Model().fit(bg.datasets.djia())
+        >>> round(fit.loglik, 2), round(fit.persistence, 2)
+        (-1008.05, 0.91)
         """
         fit = fit_qml(self, self._checked(returns, regressors, realised))
         warn(*fit.warnings)
@@ -184,8 +211,10 @@ class Model:
         params : dict or Series
             Either `parameter_names`, or the coordinates that `prior_table` lists. Those hold the
             integrated constraint by themselves.
-        returns, regressors
-            As for `fit`.
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name, with a row for each return.
         realised : Series or array, optional
             For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         """
@@ -216,10 +245,12 @@ class Model:
         Parameters
         ----------
         params : dict or Series
-            As for `fix`.
+            Values by name, in the units of the returns: either those of `parameter_names`, or the
+            coordinates that `prior_table` lists.
         n : int
             The number of days.
         seed : int, optional
+            Makes the random draws repeatable.
         burn : int, optional
             Days to run and discard first: 500 by default, but none where `start` is a number or
             the variance is explosive.
@@ -230,6 +261,13 @@ class Model:
         -------
         DataFrame
             The columns ``return`` and ``variance``.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> params = {"mu": 0, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
+        >>> bg.Model().simulate(params, n=500, seed=1).shape
+        (500, 2)
         """
         given = given_estimate(self._spec, params)
         if burn is None:
@@ -260,8 +298,10 @@ class Model:
 
         Parameters
         ----------
-        returns, regressors
-            As for `fit`.
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name, with a row for each return.
         realised : Series or array, optional
             For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         method : {"nuts", "smc"}
@@ -274,6 +314,7 @@ class Model:
         chains : int
             Under SMC these are independent islands of particles, two or more.
         seed : int, optional
+            Makes the random draws repeatable.
         engine : {"kernel", "scan"}
             The compiled loop, or the ``pytensor.scan`` that it is derived from. For NUTS only.
         target_accept : float
@@ -288,6 +329,13 @@ class Model:
         FitWarning
             On divergences, an R-hat above 1.01, an effective sample size below 400, or an error
             above 0.1 in the log evidence.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> posterior = bg.Model().sample(bg.datasets.djia(), method="smc", seed=1, progress=False)
+        >>> posterior.interval(0.95).loc["beta[1]"].round(1).tolist()
+        [0.6, 0.8]
         """
         settings = Settings(resolve_seed(seed), draws, tune, chains, target_accept, engine, method)
         cores = None if n_jobs in (None, -1) else check_count("n_jobs", n_jobs)
@@ -306,8 +354,10 @@ class Model:
 
         Parameters
         ----------
-        returns, regressors
-            As for `fit`.
+        returns : Series or array
+            The returns, oldest first. In any units; the answers are in the same ones.
+        regressors : DataFrame or dict, optional
+            The columns that the mean and the variance name, with a row for each return.
         realised : Series or array, optional
             For `RealisedGARCH`: each day's realised variance, in the square of the returns' unit.
         engine : {"scan", "kernel"}
@@ -375,9 +425,10 @@ class Model:
         name : str
             The observed variable's name.
         params : dict
-            Scalar random variables or numbers in the units of the returns, named as for `fix`.
-            Keeping them in range is up to your priors, which is easiest with the shares. ``mu``
-            may have a value for each day, such as your own regression's ``X @ b``.
+            Scalar random variables or numbers in the units of the returns, under the names in
+            `parameter_names` or those that `prior_table` lists. Keeping them in range is up to your
+            priors, which is easiest with the shares. ``mu`` may have a value for each day, such as
+            your own regression's ``X @ b``.
         returns : Series, array or tensor
             The data, a ``pm.Data``, or a series of your model such as the residuals ``y - X @ b``.
         regressors : DataFrame or dict, optional

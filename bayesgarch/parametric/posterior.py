@@ -199,7 +199,13 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         return with_predictive_groups(self.idata, self._sampled, kind, seed)
 
     def variance_interval(self, level: float = 0.95) -> pd.DataFrame:
-        """Give the equal-tailed credible interval of each day's variance."""
+        """Give the equal-tailed credible interval of each day's variance.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         shares, blocks = tails(level), self.ensemble.blocks()
         bounds = np.hstack([np.quantile(block.variance, shares, axis=0) for block in blocks])
         return pd.DataFrame(bounds.T, self._returns.index, ["lower", "upper"])
@@ -226,7 +232,13 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         return TableColumn(self._with_held(rows.assign(status="")), statistics, *words)
 
     def summary(self, level: float = 0.95) -> Summary:
-        """Give means, standard deviations, intervals and convergence checks, with the equations."""
+        """Give means, standard deviations, intervals and convergence checks, with the equations.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        """
         facts = self._sampled.facts(level)
         notes = self._restriction_notes()
         if self.dataset.spec.restrictions.target_variance:
@@ -286,8 +298,10 @@ class PosteriorFit(ParametricFit, ParameterDraws):
 
         Parameters
         ----------
-        new_returns, regressors
-            As for `QMLFit.update`.
+        new_returns : Series, array or float
+            The returns that follow. They are dated after the fit's last return, if that is dated.
+        regressors : DataFrame or dict, optional
+            The regressors' values on the new days.
         realised : Series, array or float, optional
             For `RealisedGARCH`: the realised variance of each new day.
         """
@@ -324,6 +338,7 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         draws : int, optional
             The number of paths, spread evenly over the posterior's draws. One each by default.
         seed : int, optional
+            Makes the random draws repeatable.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
         given : float or list of float, optional
@@ -336,7 +351,15 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         return self._predictor(method).forecast(request, regressors)
 
     def expected_variance(self, horizon: int = 1, *, regressors: Any = None) -> pd.Series:
-        """Give the posterior mean of each draw's `QMLFit.expected_variance`."""
+        """Give each coming day's expected variance, averaged over the draws, without simulation.
+
+        Parameters
+        ----------
+        horizon : int
+            The number of days after the last return.
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
+        """
         return expected_variance(self.ensemble, horizon, regressors)
 
     def value_at_risk_interval(
@@ -363,6 +386,7 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         of : {"cumulative", "return"}
             The loss over all the days up to each horizon, or on that day alone.
         seed : int, optional
+            Makes the random draws repeatable.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
         level : float
@@ -393,6 +417,13 @@ class PosteriorFit(ParametricFit, ParameterDraws):
         """Give the ``lower``, ``median`` and ``upper`` posterior quantiles of each past day's VaR.
 
         The parameters have seen those days. `backtest` gives the VaR that was known at the time.
+
+        Parameters
+        ----------
+        probability : float
+            The size of the tail, such as 0.01.
+        level : float
+            The probability inside the interval, such as 0.95.
         """
         shares, losses = _with_median(level), past_losses(self.ensemble, probability)
         bounds = np.hstack([np.quantile(loss, shares, axis=0) for loss in losses])
@@ -411,8 +442,12 @@ class PosteriorFit(ParametricFit, ParameterDraws):
 
         Parameters
         ----------
-        horizon, seed, regressors
-            As for `forecast`.
+        horizon : int
+            The number of days after the last return.
+        seed : int, optional
+            Makes the random draws repeatable.
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
         of : {"variance", "return", "cumulative"}
             What is forecast. The spread of a future variance rests on the fourth moment of the
             innovations or a higher one, so its estimate is noisy where tails are heavy.

@@ -155,7 +155,14 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         return -2 * self.returns_loglik + 2 * self.n_params * math.log(math.log(self.nobs))
 
     def covariance(self, kind: str = "sandwich") -> pd.DataFrame:
-        """Give the parameters' asymptotic covariance; see `std_errors`."""
+        """Give the parameters' asymptotic covariance.
+
+        Parameters
+        ----------
+        kind : {"sandwich", "hessian", "opg"}
+            How the covariance is estimated. The sandwich allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
+        """
         names = list(self._sample.spec.names.parameters)
         return pd.DataFrame(self._estimate.covariance(kind), names, names, copy=True)
 
@@ -183,7 +190,8 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         Parameters
         ----------
         kind : {"sandwich", "hessian", "opg"}
-            Which standard errors; see `std_errors`.
+            How the covariance is estimated. The sandwich allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
         """
         return (self.params / self.std_errors(kind)).rename("t_value")
 
@@ -196,7 +204,8 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         Parameters
         ----------
         kind : {"sandwich", "hessian", "opg"}
-            Which standard errors; see `std_errors`.
+            How the covariance is estimated. The sandwich allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
         """
         return (2 * special.ndtr(-self.t_values(kind).abs())).rename("p_value")
 
@@ -245,12 +254,30 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         return TableColumn(self._with_held(rows), statistics, *words)
 
     def interval(self, level: float = 0.95, kind: str = "sandwich") -> pd.DataFrame:
-        """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``."""
+        """Give each parameter's normal-theory confidence interval, as ``lower`` and ``upper``.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        kind : {"sandwich", "hessian", "opg"}
+            How the covariance is estimated. The sandwich allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
+        """
         reach = special.ndtri(tails(level)[1]) * self.std_errors(kind)
         return pd.DataFrame({"lower": self.params - reach, "upper": self.params + reach})
 
     def summary(self, level: float = 0.95, kind: str = "sandwich") -> Summary:
-        """Give the estimates, errors, intervals, t and p values, with the fitted equations."""
+        """Give the estimates, errors, intervals, t and p values, with the fitted equations.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
+        kind : {"sandwich", "hessian", "opg"}
+            How the covariance is estimated. The sandwich allows for a wrong innovation law. The
+            inverse Hessian and the outer product of gradients do not.
+        """
         table, estimated = self.params.to_frame(), bool(self._estimate.covariances)
         facts = {"log-likelihood": f"{self.loglik:.3f}"}
         if self._sample.spec.variance.observed:
@@ -336,8 +363,15 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         block_size : int, optional
             The days in a moving block, 20 by default.
         seed : int, optional
-        n_jobs, client, checkpoint, progress
-            As for `backtest`. They do not change the result.
+            Makes the random draws repeatable.
+        n_jobs : int
+            The number of local processes; -1 is one for each core. It does not change the result.
+        client : distributed.Client, optional
+            A Dask cluster to run on instead of local processes.
+        checkpoint : path, optional
+            A folder that keeps finished work, from which the same call resumes. It needs `seed`.
+        progress : bool
+            Whether to show a progress bar.
 
         Warns
         -----
@@ -369,19 +403,29 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         method : {"bootstrap", "simulation", "asymptotic", "refit-bootstrap", "block-bootstrap"}
             The first two take the parameters as known: the bootstrap of Choi et al. (2021)
             resamples the centred standardised residuals, and the simulation draws from the fitted
-            law. The others add the error in the estimates: the asymptotic method by draws from
-            their normal law, with the sandwich covariance, and the last two as in `bootstrap`.
+            law. The others add the error in the estimates: by draws from their normal law, with the
+            sandwich covariance; by refits to series simulated from the fit; or by refits to moving
+            blocks of the returns.
         draws : int, optional
             The number of paths, 4,000 by default.
         seed : int, optional
+            Makes the random draws repeatable.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
         given : float or list of float, optional
             A scenario: the first returns are these, and the rest are simulated. The horizon counts
             them. They move the variance and not the parameters.
         **refitting
-            For the two methods that refit: ``replicates``, ``block_size``, ``n_jobs``, ``client``,
-            ``checkpoint`` and ``progress``, as for `bootstrap`.
+            For the two methods that refit: the number of ``replicates`` (1,000), the ``block_size``
+            in days (20), ``n_jobs`` processes or a Dask ``client``, a ``checkpoint`` folder to
+            resume from, and whether to show ``progress``.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> forecast = bg.Model().fit(bg.datasets.djia()).forecast(5, seed=1)
+        >>> forecast.interval(0.95, of="volatility").loc[1].round(2).tolist()
+        [0.49, 0.49]
         """
         check_choice("method", method, QML_METHODS)
         request = Request.check(method, horizon, DRAWS if draws is None else draws, seed, given)
@@ -408,8 +452,10 @@ class QMLFit(ParametricFit, RiskAtEstimate):
 
         Parameters
         ----------
-        horizon, regressors
-            As for `forecast`.
+        horizon : int
+            The number of days after the last return.
+        regressors : DataFrame or dict, optional
+            Each regressor's `horizon` future values, by name.
 
         Raises
         ------
@@ -422,6 +468,11 @@ class QMLFit(ParametricFit, RiskAtEstimate):
         """Give each past day's VaR under the fitted law, as a positive loss.
 
         The parameters have seen those days. `backtest` gives the VaR that was known at the time.
+
+        Parameters
+        ----------
+        probability : float
+            The size of the tail, such as 0.01.
         """
         losses = np.hstack(list(past_losses(self.ensemble, probability)))
         return self._dated(losses[0], "value_at_risk")

@@ -79,6 +79,13 @@ class RiskAtEstimate:
             For those paths. The first day is not simulated.
         regressors : DataFrame or dict, optional
             Each regressor's `horizon` future values, by name.
+
+        Examples
+        --------
+        >>> import bayesgarch as bg
+        >>> risk = bg.Model().fit(bg.datasets.djia()).risk(probability=0.01)
+        >>> risk.loc[1, ["value_at_risk", "expected_shortfall"]].round(2).tolist()
+        [1.38, 1.78]
         """
         request = RiskRequest.check(horizon, probability, law, side, of, paths, seed)
         return reported_risk(RiskSource(self.ensemble), request, None, regressors, self.warnings)

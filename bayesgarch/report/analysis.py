@@ -173,6 +173,7 @@ def analyze(
     Parameters
     ----------
     returns : Series or array
+        The returns, oldest first. In any units; the answers are in the same ones.
     model : Model, optional
         TGARCH(1, 1) with Student t innovations by default.
     horizon : int
@@ -189,6 +190,7 @@ def analyze(
         The ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` or ``engine`` of
         `Model.sample`. Unless it names a method, SMC takes over if NUTS fails its checks.
     seed : int, optional
+        Makes the random draws repeatable.
     n_jobs : int, optional
         The cores to use. By default the chains use all and the backtest one.
     progress : bool

@@ -28,6 +28,14 @@ class ArchLMCheck(Check):
 
     Attributes
     ----------
+    name : str
+        Which test this is.
+    statistic, p_value : float
+        The χ² form of the test.
+    verdict : str
+        The conclusion at the 5% level, with any reason to doubt it.
+    table : DataFrame
+        The auxiliary regression.
     f_statistic, f_p_value : float
         The F form of the test, which is the more accurate in short samples.
     r_squared : float
@@ -110,8 +118,9 @@ def arch_lm(returns: ArrayLike, lags: int = 5, *, demean: bool = True) -> ArchLM
 
     Examples
     --------
-    >>> test = bg.arch_lm(returns, lags=5)  # doctest: +SKIP
-    >>> test.p_value, test.f_statistic, test.verdict  # doctest: +SKIP
+    >>> import bayesgarch as bg
+    >>> bg.arch_lm(bg.datasets.djia(), lags=5).verdict
+    'There are ARCH effects: past squared shocks predict the next.'
     """
     series = as_returns(returns)
     check = arch_lm_of_shocks(series - series.mean() if demean else series, lags)

@@ -37,19 +37,55 @@ class Innovations(Component):
             self._check_optional(name, lower, upper)
 
     def logpdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
-        """Give the log density at `x`."""
+        """Give the log density at `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of the innovation, which has mean 0 and variance 1.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         return self._checked(shape).logpdf(x)[()]
 
     def pdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
-        """Give the density at `x`."""
+        """Give the density at `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of the innovation, which has mean 0 and variance 1.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         return np.exp(self.logpdf(x, **shape))
 
     def cdf(self, x: ArrayLike, **shape: ArrayLike) -> np.ndarray:
-        """Give the probability of a value up to `x`."""
+        """Give the probability of a value up to `x`.
+
+        Parameters
+        ----------
+        x : float or array
+            Values of the innovation, which has mean 0 and variance 1.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         return self._checked(shape).cdf(x)[()]
 
     def ppf(self, probability: ArrayLike, **shape: ArrayLike) -> np.ndarray:
-        """Give the quantile at `probability`."""
+        """Give the quantile at `probability`.
+
+        Parameters
+        ----------
+        probability : float or array
+            Between 0 and 1.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         probability = np.asarray(probability, dtype=float)
         if not np.all((probability >= 0) & (probability <= 1)):
             raise SpecificationError("A probability must lie between 0 and 1.")
@@ -58,11 +94,31 @@ class Innovations(Component):
     def rvs(
         self, size: int | tuple[int, ...], *, seed: Seed = None, **shape: ArrayLike
     ) -> np.ndarray:
-        """Draw an array of the given size."""
+        """Draw an array of the given size.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of the result.
+        seed : int or numpy Generator, optional
+            Makes the random draws repeatable.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         return self._checked(shape).rvs(size, np.random.default_rng(seed))
 
     def partial_moments(self, power: ArrayLike, **shape: ArrayLike) -> tuple[Any, Any]:
-        """Give κ₊ = E[max(e, 0) ** power] and κ₋ = E[max(-e, 0) ** power], inf if infinite."""
+        """Give κ₊ = E[max(e, 0) ** power] and κ₋ = E[max(-e, 0) ** power], inf if infinite.
+
+        Parameters
+        ----------
+        power : float or array
+            The order of the moments, above 0.
+        **shape : float or array
+            The shape parameters that the law does not fix itself, by name, such as ``nu=5``. Arrays
+            broadcast.
+        """
         values = self._checked(shape).shape
         if not np.all(np.asarray(power) > 0):
             raise SpecificationError("The power must be positive.")

@@ -104,16 +104,26 @@ class SizeAndSign(LogLinear):
 
 
 class EGARCH(SizeAndSign):
-    """The model of Nelson (1991): ``ln h = ω + Σ α (|e| − E|e|) + Σ γ e + Σ β ln h``.
+    """The exponential GARCH of Nelson (1991), an equation for the log of the variance.
 
-    α is the size term and γ the sign term, and E|e| is that of the model's own innovations. The
-    persistence is Σβ, and no β is negative. Nor is Σα: with a negative size effect the filter is
-    seldom invertible, and the likelihood has spikes that mean nothing (Wintenberger 2013).
+    The equation is::
+
+        ln h(t) = ω + Σ α[i] (|e(t−i)| − E|e|) + Σ γ[i] e(t−i) + Σ β[j] ln h(t−j)
+
+    Here h(t) is the variance of the return on day t, and e(t) is that return, standardised. α is
+    the size term and γ the sign term, and ``E|e|`` is that of the model's own innovations.
+
+    No β is negative. Nor is Σα: with a negative size effect the filter is seldom invertible, and
+    the likelihood has spikes that mean nothing (Wintenberger 2013).
 
     Parameters
     ----------
-    arch, garch, persistence
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, Σβ, is below 1, exactly 1, or any positive number.
     regressors : list of str
         Columns of the ``regressors=`` table, of any sign. Row t is added to ln h(t).
     """

@@ -12,14 +12,26 @@ from bayesgarch.components.variance.lagged import Lagged
 
 
 class NAGARCH(Lagged):
-    """The model of Engle and Ng (1993): ``h = ω + Σ α (ε − θ √h)² + Σ β h``.
+    """The non-linear asymmetric GARCH of Engle and Ng (1993).
 
-    A positive θ makes falls matter more than rises. The persistence is (1 + θ²) Σα + Σβ.
+    The equation is::
+
+        h(t) = ω + Σ α[i] (ε(t−i) − θ √h(t−i))² + Σ β[j] h(t−j)
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean. A
+    positive θ makes falls matter more than rises.
 
     Parameters
     ----------
-    arch, garch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, (1 + θ²) Σα + Σβ, is below 1, exactly 1, or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
     """
 
     may_be_unstable = True

@@ -15,10 +15,18 @@ from bayesgarch.components.variance.power import Pair, PowerThreshold
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class PowerTGARCH(PowerThreshold):
-    """Power threshold GARCH: ``h^δ = ω + Σ α₊ (ε⁺)^2δ + Σ α₋ (ε⁻)^2δ + Σ β h^δ``.
+    """Power threshold GARCH: rises and falls move a power of the variance by different amounts.
+
+    The equation is::
+
+        h(t)^δ = ω + Σ α₊[i] ε⁺(t−i)^2δ + Σ α₋[i] ε⁻(t−i)^2δ + Σ β[j] h(t−j)^δ
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean. ε⁺ =
+    max(ε, 0) is a rise, and ε⁻ = max(−ε, 0) is a fall.
 
     With ``persistence="integrated"`` this is the δI-TGARCH of Choi et al. (2021), with δ estimated
-    GPT-TGARCH, with ``garch=0`` the binary power TARCH, and with δ = ½ the model of Zakoian (1994).
+    the GPT-TGARCH of Kim and Kim (2009), with ``garch=0`` the binary power TARCH, and with δ = ½
+    the model of Zakoian (1994).
 
     Parameters
     ----------
@@ -31,40 +39,98 @@ class PowerTGARCH(PowerThreshold):
         must not be negative.
     delta : float, optional
         The power of the variance. Estimated by default.
+
+    Examples
+    --------
+    >>> import bayesgarch as bg
+    >>> bg.Model(bg.PowerTGARCH(delta=0.9, persistence="integrated")).parameter_names
+    ('mu', 'omega', 'alpha_pos[1]', 'alpha_neg[1]', 'beta[1]')
     """
 
     delta: float | None = None
 
 
 class PowerGARCH(PowerTGARCH):
-    """Power GARCH: ``h^δ = ω + Σ α |ε|^2δ + Σ β h^δ``.
+    """Power GARCH, the symmetric case of the model of Ding, Granger and Engle (1993).
+
+    The equation is::
+
+        h(t)^δ = ω + Σ α[i] |ε(t−i)|^2δ + Σ β[j] h(t−j)^δ
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean.
 
     Parameters
     ----------
-    arch, garch, persistence, regressors, delta
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, ``E|e|^2δ Σα + Σβ``, is below 1, exactly 1, or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t)^δ, times a
+        coefficient that is not negative either.
+    delta : float, optional
+        The power of the variance. Estimated by default.
     """
 
     _symmetric = True
 
 
 class TGARCH(PowerThreshold):
-    """Threshold GARCH: ``h = ω + Σ α₊ (ε⁺)² + Σ α₋ (ε⁻)² + Σ β h``.
+    """Threshold GARCH: the model of Glosten et al. (1993), with a slope for each sign of shock.
+
+    The equation is::
+
+        h(t) = ω + Σ α₊[i] ε⁺(t−i)² + Σ α₋[i] ε⁻(t−i)² + Σ β[j] h(t−j)
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean. ε⁺ =
+    max(ε, 0) is a rise, and ε⁻ = max(−ε, 0) is a fall. It is `GJR` with α = α₊ and γ = α₋ − α₊.
 
     Parameters
     ----------
-    arch, garch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, (Σα₊ + Σα₋) / 2 + Σβ under a symmetric law, is below 1, exactly 1,
+        or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
     """
 
 
 class GARCH(PowerThreshold):
-    """The GARCH of Bollerslev (1986): ``h = ω + Σ α ε² + Σ β h``.
+    """The GARCH of Bollerslev (1986): the variance follows past shocks and its own past.
+
+    The equation is::
+
+        h(t) = ω + Σ α[i] ε(t−i)² + Σ β[j] h(t−j)
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean. α is
+    how strongly the variance reacts to a shock, and β how much of it carries over. ω is positive,
+    and no α or β is negative. The default is GARCH(1, 1).
 
     Parameters
     ----------
-    arch, garch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, Σα + Σβ, is below 1, exactly 1, or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
+
+    Examples
+    --------
+    >>> import bayesgarch as bg
+    >>> fit = bg.Model(bg.GARCH()).fit(bg.datasets.djia())
+    >>> fit.params.round(2).to_dict()
+    {'mu': 0.07, 'omega': 0.05, 'alpha[1]': 0.2, 'beta[1]': 0.71}
     """
 
     _symmetric = True
@@ -72,12 +138,23 @@ class GARCH(PowerThreshold):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ARCH(GARCH):
-    """The ARCH of Engle (1982): ``h = ω + Σ α ε²``.
+    """The ARCH of Engle (1982): the variance follows past shocks alone.
+
+    The equation is::
+
+        h(t) = ω + Σ α[i] ε(t−i)²
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean.
 
     Parameters
     ----------
-    arch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, Σα, is below 1, exactly 1, or any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
     """
 
     garch: Any = field(default=0, init=False)
@@ -85,12 +162,23 @@ class ARCH(GARCH):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class IGARCH(GARCH):
-    """Integrated GARCH: `GARCH` with Σα + Σβ = 1.
+    """The integrated GARCH of Engle and Bollerslev (1986), in which a shock never fades.
+
+    The equation is::
+
+        h(t) = ω + Σ α[i] ε(t−i)² + Σ β[j] h(t−j),  with Σα + Σβ = 1
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean.
 
     Parameters
     ----------
-    arch, garch, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
     """
 
     persistence: str = field(default="integrated", init=False)
@@ -101,14 +189,21 @@ class IGARCH(GARCH):
 
 @dataclass(frozen=True, repr=False)
 class EWMA(IGARCH):
-    """An exponentially weighted moving average: ``h = (1 − decay) ε² + decay h``.
+    """The exponentially weighted moving average of RiskMetrics (J.P. Morgan and Reuters 1996).
+
+    The equation is::
+
+        h(t) = (1 − decay) ε(t−1)² + decay h(t−1)
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean.
 
     Parameters
     ----------
     decay : float or None
         The default is that of RiskMetrics for daily data. None estimates it.
     regressors : list of str
-        As for `PowerTGARCH`.
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
     """
 
     decay: float | None = 0.94
@@ -152,14 +247,34 @@ class EWMA(IGARCH):
 
 
 class GJR(PowerThreshold):
-    """The model of Glosten et al. (1993): ``h = ω + Σ (α + γ 1[ε < 0]) ε² + Σ β h``.
+    """The model of Glosten et al. (1993), in which a fall has an extra effect on the variance.
 
-    γ may have either sign, down to −α.
+    The equation is::
+
+        h(t) = ω + Σ (α[i] + γ[i] 1[ε(t−i) < 0]) ε(t−i)² + Σ β[j] h(t−j)
+
+    Here h(t) is the variance of the return on day t, and ε(t) is that return less its mean. γ may
+    have either sign, down to −α.
 
     Parameters
     ----------
-    arch, garch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, Σα + Σγ / 2 + Σβ under a symmetric law, is below 1, exactly 1, or
+        any positive number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to h(t), times a
+        coefficient that is not negative either.
+
+    Examples
+    --------
+    >>> import bayesgarch as bg
+    >>> fit = bg.Model(bg.GJR(), innovations=bg.StudentT()).fit(bg.datasets.djia())
+    >>> fit.params[["alpha[1]", "gamma[1]"]].round(2).tolist()
+    [0.01, 0.36]
     """
 
     def _rename(self, rise: Tensor, fall: Tensor, power: Tensor) -> dict[str, Tensor]:
@@ -194,14 +309,27 @@ class GJR(PowerThreshold):
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class APARCH(PowerThreshold):
-    """The model of Ding, Granger and Engle (1993): ``σ^δ = ω + Σ α (|ε| − γ ε)^δ + Σ β σ^δ``.
+    """The asymmetric power ARCH of Ding, Granger and Engle (1993).
 
-    γ lies between −1 and 1.
+    The equation is::
+
+        σ(t)^δ = ω + Σ α[i] (|ε(t−i)| − γ[i] ε(t−i))^δ + Σ β[j] σ(t−j)^δ
+
+    Here σ(t) is the volatility of the return on day t, and ε(t) is that return less its mean. γ
+    lies between −1 and 1, and a positive one makes falls matter more than rises.
 
     Parameters
     ----------
-    arch, garch, persistence, regressors
-        As for `PowerTGARCH`.
+    arch : int or list of int
+        The lags i of the shocks: an order, or the lags themselves, such as ``[1, 5]``.
+    garch : int or list of int
+        The lags j of the variance: an order, or the lags themselves. 0 leaves out β.
+    persistence : {"stationary", "integrated", "free"}
+        Whether the persistence, ``Σ α E(|e| − γ e)^δ + Σβ``, is below 1, exactly 1, or any positive
+        number.
+    regressors : list of str
+        Columns of the ``regressors=`` table, never negative. Row t is added to σ(t)^δ, times a
+        coefficient that is not negative either.
     delta : float, optional
         The power of σ, so twice the δ of `PowerTGARCH`. Estimated by default.
     """

@@ -281,11 +281,23 @@ class Backtest(RiskViews, Displayed):
         return table.rename_axis(self.protocol)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write `forecasts` as CSV, with an apostrophe before a name that looks like a formula."""
+        """Write `forecasts` as CSV, with an apostrophe before a name that looks like a formula.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         without_formulas(self.forecasts).to_csv(path, index=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the backtest to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write the backtest to one netCDF file, which `load` opens. Any file there is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         from bayesgarch.io.saving import save
 
         save(self, path)
@@ -299,7 +311,21 @@ class Backtest(RiskViews, Displayed):
         series: Any = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the outcomes inside one name's intervals, the first by default, and mark misses."""
+        """Draw the outcomes inside one name's intervals, the first by default, and mark misses.
+
+        Parameters
+        ----------
+        name : str, optional
+            Which model or method, as `summary` names it. The first by default.
+        level : float, optional
+            One of the backtest's `levels`. The first by default.
+        horizon : int, optional
+            One of the backtest's horizons. The shortest by default.
+        series : str, optional
+            Which series, if the backtest has several.
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
+        """
         from bayesgarch.plots.backtest import plot_misses
 
         rivals = self._rivals(horizon, series)
@@ -317,7 +343,19 @@ class Backtest(RiskViews, Displayed):
         series: Any = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw each name's coverage against the range that chance allows a correct interval."""
+        """Draw each name's coverage against the range that chance allows a correct interval.
+
+        Parameters
+        ----------
+        level : float, optional
+            One of the backtest's `levels`. The first by default.
+        horizon : int, optional
+            One of the backtest's horizons. The shortest by default.
+        series : str, optional
+            Which series, if the backtest has several.
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
+        """
         from bayesgarch.plots.backtest import plot_coverage
 
         level, rivals = self._level(level), self._rivals(horizon, series).items()

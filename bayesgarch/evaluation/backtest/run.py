@@ -73,7 +73,8 @@ def backtest(
 
     Parameters
     ----------
-    model : Model, KernelGARCH, SVRGARCH, or a dict of them by name
+    model : Model, KernelGARCH, SVRGARCH, MultivariateModel, or a dict of them by name
+        What to test. Several models are judged on the same days.
     returns : Series or array; or a DataFrame or dict of many series
         Among several series or models, one that fails is reported and the rest go on.
     weights : dict, Series, list or "equal", optional
@@ -109,11 +110,14 @@ def backtest(
         For many series, a DataFrame or dict with their names. A forecast sees it up to its origin.
     draws : int
         The number of paths in each forecast.
-    replicates, block_size : int, optional
-        As for `QMLFit.bootstrap`.
+    replicates : int, optional
+        For the two methods that refit: the number of resampled series, 1,000 by default.
+    block_size : int, optional
+        For the block bootstrap: the days in a moving block, 20 by default.
     sampler : dict, optional
         Arguments for ``model.sample``, such as ``{"draws": 500}`` or ``{"method": "smc"}``.
     seed : int, optional
+        Makes the random draws repeatable.
     n_jobs : int
         The number of local processes; -1 is one for each core.
     client : distributed.Client, optional
@@ -127,6 +131,14 @@ def backtest(
     -----
     FitWarning
         Once for each kind of doubt that the fits raised, and for each failure.
+
+    Examples
+    --------
+    >>> import bayesgarch as bg
+    >>> returns = bg.datasets.djia()
+    >>> test = bg.backtest(bg.Model(), returns, test_size=20, seed=1, progress=False)
+    >>> test.value_at_risk(0.01).shape
+    (20, 1)
     """
     methods = several("methods", methods, lambda one: check_choice("method", one, METHODS))
     if seed is None and checkpoint is not None:

@@ -83,7 +83,8 @@ def coverage_study(
     model : Model
         What is estimated.
     params : dict or Series
-        The truth, as for `Model.simulate`.
+        The true values, by name: either the model's ``parameter_names``, or the coordinates that
+        its ``prior_table`` lists.
     n : int
         The days in each series.
     replications : int
@@ -104,8 +105,16 @@ def coverage_study(
     sampler : dict, optional
         Any of ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The
         default is one NUTS chain of 1,000 draws after 300, or under SMC two islands of 500.
-    seed, n_jobs, client, checkpoint, progress
-        As for `backtest`.
+    seed : int, optional
+        Makes the random draws repeatable.
+    n_jobs : int
+        The number of local processes; -1 is one for each core. It does not change the result.
+    client : distributed.Client, optional
+        A Dask cluster to run on instead of local processes.
+    checkpoint : path, optional
+        A folder that keeps finished work, from which the same call resumes. It needs `seed`.
+    progress : bool
+        Whether to show a progress bar.
 
     Warns
     -----

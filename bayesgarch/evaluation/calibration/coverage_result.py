@@ -85,6 +85,11 @@ class CoverageStudy(Displayed):
         """Draw each target's coverage by method, with two Monte Carlo errors on each side.
 
         An interval that is a single point is left out.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
         """
         from bayesgarch.plots.calibration import plot_coverage
 

@@ -79,8 +79,16 @@ def calibrate(
     sampler : dict, optional
         Any of ``method``, ``draws``, ``tune``, ``chains``, ``target_accept`` and ``engine``. The
         default is one NUTS chain of 500 draws after 300, or under SMC two islands of 250.
-    seed, n_jobs, client, checkpoint, progress
-        As for `backtest`.
+    seed : int, optional
+        Makes the random draws repeatable.
+    n_jobs : int
+        The number of local processes; -1 is one for each core. It does not change the result.
+    client : distributed.Client, optional
+        A Dask cluster to run on instead of local processes.
+    checkpoint : path, optional
+        A folder that keeps finished work, from which the same call resumes. It needs `seed`.
+    progress : bool
+        Whether to show a progress bar.
 
     Warns
     -----

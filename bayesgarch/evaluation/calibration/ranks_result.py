@@ -110,6 +110,11 @@ class Calibration(Displayed):
 
         A hump means that the draws are too high, and a dip too low. A rise and then a fall below
         zero means that the posterior is too narrow.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            Where to draw. A new figure by default.
         """
         from bayesgarch.plots.calibration import plot_ranks
 

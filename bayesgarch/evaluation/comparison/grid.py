@@ -31,9 +31,13 @@ def model_grid(
         Families such as ``GJR``, or values such as ``PowerTGARCH(persistence="integrated")``.
     arch, garch : list, optional
         The orders to try, in each family that takes them. An entry may be a list of lags.
-    means, innovations : list
-    start : str or float
-        As for `Model`.
+    means : list
+        The means to combine with each variance equation.
+    innovations : list
+        The innovation laws to combine with each of those.
+    start : {"backcast", "sample", "eviews", "unconditional"} or float
+        How every model's recursion starts: from a weighted mean of the first squared residuals,
+        from sample means, by EViews' smoothing, at the long-run level, or at a given variance.
 
     Examples
     --------

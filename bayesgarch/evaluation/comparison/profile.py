@@ -66,6 +66,11 @@ class Profile(Displayed):
 
         It is interpolated between the grid's points, and takes the innovation law as right. A
         bound beyond the grid is NaN.
+
+        Parameters
+        ----------
+        level : float
+            The probability inside the interval, such as 0.95.
         """
         curve = self._curve()
         ends = curve.index[curve >= self._cutoff(level)][[0, -1]]
@@ -93,6 +98,7 @@ class Profile(Displayed):
         posterior : PosteriorFit, optional
             Of the same returns, with δ estimated. The likelihood is then scaled to unit area.
         ax : Axes, optional
+            Where to draw. A new figure by default.
         """
         from bayesgarch.plots.profile import plot_profile
 
@@ -130,12 +136,18 @@ def profile(
     ----------
     model : Model
         With `PowerTGARCH`, `PowerGARCH` or `APARCH`. The grid takes the place of its own δ.
-    returns, regressors
-        As for `Model.fit`.
+    returns : Series or array
+        The returns, oldest first. In any units; the answers are in the same ones.
+    regressors : DataFrame or dict, optional
+        The columns that the mean and the variance name, with a row for each return.
     delta : array_like, optional
         The default is 0.1, 0.2, …, 1.5, and twice those for `APARCH`, whose δ is a power of σ.
-    n_jobs, client, progress
-        As for `select`.
+    n_jobs : int
+        The number of local processes; -1 is one for each core. It does not change the result.
+    client : distributed.Client, optional
+        A Dask cluster to run on instead of local processes.
+    progress : bool
+        Whether to show a progress bar.
 
     Warns
     -----

@@ -57,7 +57,13 @@ class Selection(Displayed):
         return pd.Series(self._chosen, name="model") if self._many else self._chosen[None]
 
     def best_fit(self, series: Hashable = None) -> QMLFit:
-        """Fit the chosen model. For a DataFrame, `series` names the column."""
+        """Fit the chosen model.
+
+        Parameters
+        ----------
+        series : str, optional
+            Which column, if the search was over a DataFrame.
+        """
         if series in self.failures:
             raise DataError(f"Nothing was chosen for {series!r}. {self.failures[series]}")
         if series not in self._chosen:
@@ -104,6 +110,7 @@ def select(
     candidates : dict, str or path
         Models by name, such as `model_grid` gives, or a source for `candidate_models`.
     criterion : {"aic", "bic", "hqic"}
+        The information criterion to minimise.
     regressors : DataFrame or dict, optional
         Each candidate takes the columns that it names.
     realised : Series or array, optional

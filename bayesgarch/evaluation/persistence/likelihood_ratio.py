@@ -31,6 +31,7 @@ def persistence_lr_test(fit: QMLFit, *, replicates: int = 499, seed: int | None 
         The series that are simulated at the integrated estimate, from resampled residuals, and
         fitted both ways to give the p-value. With 0 it is the asymptotic one.
     seed : int, optional
+        Makes the random draws repeatable.
 
     Returns
     -------

@@ -121,13 +121,35 @@ def to_returns(
     prices : Series, DataFrame or array
         The prices, dated by the index, by columns or not at all. They are left unchanged. Polars
         and Arrow tables serve too.
-    column, start, end, percent, date_column, date_order, decimal, missing, duplicates, quiet
-        As in `read_returns`.
+    column : str, int or list, optional
+        The series, by its heading, whole words of it, or its position counted from 1. By default an
+        adjusted close, else a close, else a price, else the only series. ``"all"``, or a list of
+        names, gives several series on the dates that they share.
+    start : str or date, optional
+        The first close to use, such as ``"2014"`` or ``"2014-01-02"``.
+    end : str or date, optional
+        The last close to use. n closes give n − 1 returns.
+    percent : bool, default True
+        Whether the log returns are multiplied by 100.
+    date_column : str or int, optional
+        The column of dates, where there are several.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in dates such as 01/02/03.
+    decimal : {".", ","}, optional
+        The decimal mark in text such as 1,234.
+    missing : str, float or a list of them, optional
+        Marks for no value, besides the usual ones. Such rows are dropped, and the next return spans
+        the gap.
+    duplicates : {"first", "last"}, optional
+        Which row of a duplicated date to keep. By default it is an error.
+    quiet : bool, default False
+        Do not print the notes to standard error.
 
     Returns
     -------
     pandas.Series, or a DataFrame of several
-        As from `read_returns`. A time zone is kept, and a period is dated by its start.
+        The returns as float64, oldest first. ``attrs["notes"]`` says what was read and dropped.
+        A time zone is kept, and a period is dated by its start.
 
     Examples
     --------

@@ -46,6 +46,7 @@ def range_variance(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> day = pd.DataFrame({"Open": [100], "High": [102], "Low": [99], "Close": [101]})
     >>> range_variance(day, overnight=False).round(2).tolist()
     [4.07]

@@ -41,6 +41,7 @@ def load(path: str | os.PathLike[str], *, variance: Any = None) -> Any:
     Parameters
     ----------
     path : str or path
+        A file that a result's ``save`` wrote.
     variance : VarianceEquation, optional
         The equation of a fit that used one of your own, since a file holds no code. It must
         reproduce the stored log-likelihood.
