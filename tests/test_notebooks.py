@@ -12,6 +12,9 @@ from scripts.run_notebooks import NOTEBOOKS, execute, without_locations
 each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 # A file's path, or the control characters of a progress bar.
 RESIDUE = re.compile(r"(?<![\w:/<])/[\w.-]+/[\w.-]+|[A-Z]:\\|\.py:\d|\r|\x1b")
+COUNT = re.compile(r"""\b((?:draws|tune|replicates|test_size|days)(?:=|": ))(\d[\d_]{2,})""")
+# A joint model's margins are sampled by SMC, which is quick as it stands.
+NUTS_CALL = re.compile(r"(?<!joint)\.sample\(\s*\w+, (?=seed=)")
 
 
 def code_cells(path):
@@ -30,8 +33,27 @@ def assert_clean(path):
         assert not RESIDUE.search(text), text
 
 
-def test_all_six_are_found():
-    assert [path.name[0] for path in NOTEBOOKS] == list("123456")
+def shortened(source):
+    """Cut each long count to a tenth, and give NUTS 100 draws in place of its default."""
+    source = COUNT.sub(lambda found: f"{found[1]}{max(39, int(found[2]) // 10)}", source)
+    return NUTS_CALL.sub(r"\g<0>draws=100, tune=100, ", source)
+
+
+def test_all_nine_are_found():
+    assert [path.name[0] for path in NOTEBOOKS] == list("123456789")
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("m.sample(r, seed=1)", "m.sample(r, draws=100, tune=100, seed=1)"),
+        ('m.sample(r, method="smc", seed=1)', 'm.sample(r, method="smc", seed=1)'),
+        ('f(draws=40_000, sampler={"tune": 1000})', 'f(draws=4000, sampler={"tune": 100})'),
+        ("f(replicates=199, horizon=100)", "f(replicates=39, horizon=100)"),
+    ],
+)
+def test_a_cell_is_shortened(source, expected):
+    assert shortened(source) == expected
 
 
 @each_notebook
@@ -58,8 +80,12 @@ def test_an_error_fails_the_run_and_leaves_the_file_alone(tmp_path):
 
 @pytest.mark.slow
 @each_notebook
-def test_it_runs_with_fewer_draws(path, tmp_path, monkeypatch):
-    assert "BAYESGARCH_NOTEBOOK_DRAWS" in code_cells(path)[0].source
-    monkeypatch.setenv("BAYESGARCH_NOTEBOOK_DRAWS", "100")
-    execute(path, tmp_path / path.name)
-    assert_clean(tmp_path / path.name)
+def test_it_runs_with_fewer_draws(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.source = shortened(cell.source)
+    copy = tmp_path / path.name
+    nbformat.write(notebook, copy)
+    execute(copy, copy)
+    assert_clean(copy)
