@@ -4,11 +4,13 @@ The Markdown pages hold no directives, so they read as well on a git host.
 """
 
 import inspect
+import re
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 
 import bayesgarch
@@ -83,7 +85,7 @@ def _entry(name: str, value: Any) -> str:
     elif inspect.isclass(value):
         kind = "exception" if issubclass(value, Exception) else "class"
     own = ", ".join(members(value))
-    options = [f":members: {own}", ":inherited-members:"] if own else []
+    options = [f":members: {own}"] if own else []
     return "\n.. currentmodule:: bayesgarch\n" + _directive(f"auto{kind}:: {name}", options)
 
 
@@ -132,6 +134,16 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
     source[0] += f"\n```{{eval-rst}}\n{contents}\n```\n"
 
 
+def unlink_folders(app: Sphinx, page: str, source: list[str]) -> None:
+    """Keep only the text of a link to a folder, which a git host can list and a site cannot."""
+    here = (app.srcdir / page).parent
+    source[0] = re.sub(
+        r"\[([^\]]+)\]\(([\w./-]+)\)",
+        lambda link: link[1] if (here / link[2]).is_dir() else link[0],
+        source[0],
+    )
+
+
 def hide_private_constructor(
     app: Sphinx, what: str, name: str, value: Any, *_: Any
 ) -> tuple[str, None] | None:
@@ -149,5 +161,8 @@ def setup(app: Sphinx) -> None:
     """Connect the steps above."""
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_contents)
+    app.connect("source-read", unlink_folders)
     app.connect("autodoc-process-signature", hide_private_constructor)
     app.connect("build-finished", add_index)
+    # A git host draws these diagrams. Here that would need the network, so their text is shown.
+    app.add_lexer("mermaid", TextLexer)

@@ -10,7 +10,7 @@ import bayesgarch as bg
 from tests.public_api import arguments, walk
 
 # A method that several classes share is taken once.
-PUBLIC = {getattr(value, "__func__", value): name for name, value in walk()}
+PUBLIC = dict({getattr(v, "__func__", v): (v, name) for name, v in walk()}.values())
 SENT_ELSEWHERE = re.compile(r"\bas\s+for\s+`|^\s*(as\s+in|see)\s+`", re.IGNORECASE)
 
 
