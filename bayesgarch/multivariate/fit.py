@@ -396,7 +396,13 @@ class MultivariateFit(Displayed, ABC):
         return replace(self, _ensemble=rows)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit to one netCDF file, which `load` opens. Any file there is replaced."""
+        """Write the fit to one netCDF file, which `load` opens. Any file there is replaced.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
         from bayesgarch.io.saving import save
 
         save(self, path)

@@ -25,11 +25,15 @@ _SLOPES = ("alpha[1]", "beta[1]", "alpha_trend")
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class ComponentGARCH(Linear):
-    """The model of Engle and Lee (1999), with a trend q and a deviation h − q.
+    """The model of Engle and Lee (1999), in which the variance h returns to a slow trend q.
 
-    ``q = ω + ρ q + α_trend (ε² − h)`` and ``h − q = α (ε² − q) + β (h − q)``, the right-hand sides
-    lagged once. The persistence is ρ. Their conditions for a positive variance, α + β ≤ ρ and
-    α_trend ≤ β, hold by construction.
+    The equations are::
+
+        q(t) = ω + ρ q(t−1) + α_trend (ε(t−1)² − h(t−1))
+        h(t) − q(t) = α (ε(t−1)² − q(t−1)) + β (h(t−1) − q(t−1))
+
+    The persistence is ρ. Their conditions for a positive variance, α + β ≤ ρ and α_trend ≤ β, hold
+    by construction.
 
     Parameters
     ----------

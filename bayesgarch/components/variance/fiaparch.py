@@ -18,7 +18,11 @@ from bayesgarch.components.variance.power import power_coordinates
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FIAPARCH(FIGARCH):
-    """The model of Tse (1998): ``σ^δ = ω / (1 − β) + λ(L) (|ε| − γ ε)^δ``.
+    """The long-memory asymmetric power ARCH of Tse (1998).
+
+    The equation is::
+
+        σ(t)^δ = ω / (1 − β) + Σ λ[k] (|ε(t−k)| − γ ε(t−k))^δ
 
     The weights are FIGARCH's, ``λ(L) = 1 − (1 − φL) (1 − L)^d / (1 − βL)``, with 0 ≤ d ≤ 1,
     0 ≤ φ ≤ (1 − d) / 2 and 0 ≤ β ≤ d + φ. γ lies between −1 and 1, and a positive one makes falls

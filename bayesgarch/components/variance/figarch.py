@@ -35,7 +35,11 @@ _BASINS = (
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class FIGARCH(Convolution):
-    """The model of Baillie, Bollerslev and Mikkelsen (1996): ``h = ω / (1 − β) + λ(L) ε²``.
+    """The long-memory GARCH of Baillie, Bollerslev and Mikkelsen (1996).
+
+    The equation is::
+
+        h(t) = ω / (1 − β) + Σ λ[k] ε(t−k)²
 
     The weights are ``λ(L) = 1 − (1 − φL) (1 − L)^d / (1 − βL)``. For d between 0 and 1 they decay
     as a power of the lag, and d = 1 is IGARCH. The conditions 0 ≤ d ≤ 1, 0 ≤ φ ≤ (1 − d) / 2 and

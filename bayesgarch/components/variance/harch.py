@@ -26,7 +26,11 @@ from bayesgarch.core.validation import check_choice
 
 @dataclass(frozen=True, repr=False, kw_only=True)
 class HARCH(Convolution, Linear):
-    """Heterogeneous ARCH: ``h = ω + Σ α[l] · (the mean of the last l squared shocks)``.
+    """Heterogeneous ARCH: the variance follows averages of squared shocks over several lengths.
+
+    The equation is::
+
+        h(t) = ω + Σ α[l] (ε(t−1)² + … + ε(t−l)²) / l
 
     This is the form in `arch`. It averages squares, where Müller et al. (1997) square sums of
     returns. No α is negative, and the persistence is Σα.

@@ -40,8 +40,11 @@ _NO_NOISE = (
 class RealisedGARCH(LogLinear):
     """The log-linear model of Hansen, Huang and Shek (2012), for returns and a realised measure x.
 
-    ``ln h = ω + Σ γ ln x + β ln h`` on earlier days, and on the same day
-    ``ln x = ξ + φ ln h + τ₁ e + τ₂ (e² − 1) + u``, with a normal u of standard deviation σ_u.
+    With a normal error u of standard deviation σ_u, the equations are::
+
+        ln h(t) = ω + Σ γ[i] ln x(t−i) + β ln h(t−1)
+        ln x(t) = ξ + φ ln h(t) + τ₁ e(t) + τ₂ (e(t)² − 1) + u(t)
+
     The persistence is β + φ Σγ. Neither β nor Σγ is negative, and φ and σ_u are positive.
 
     Pass x to `Model.fit` as ``realised=``: a variance, in the square of the returns' unit.

@@ -12,7 +12,11 @@ from bayesgarch.components.variance.egarch import SizeAndSign
 
 
 class BetaTEGARCH(SizeAndSign):
-    """The model of Harvey and Sucarrat (2014): ``ln h = ω + Σ α u + Σ γ s (u + 1) + Σ β ln h``.
+    """The score-driven EGARCH of Harvey and Sucarrat (2014), which limits the effect of outliers.
+
+    The equation is::
+
+        ln h(t) = ω + Σ α[i] u(t−i) + Σ γ[i] s(t−i) (u(t−i) + 1) + Σ β[j] ln h(t−j)
 
     ``u = −e f′(e) / f(e) − 1`` is the score of the log volatility under the innovations' density f,
     and s is the sign of −ε. Under `StudentT` or `SkewT` u is bounded, so an outlier barely moves

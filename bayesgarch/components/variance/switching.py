@@ -55,6 +55,11 @@ def _view(values: Mapping[str, Any], k: int) -> dict[str, Any]:
 class MarkovSwitching(Variance):
     """The model of Haas, Mittnik and Paolella (2004): a hidden chain picks each day's variance.
 
+    With GARCH regimes k and the hidden chain s, the equations are::
+
+        h_k(t) = ω_k + α_k ε(t−1)² + β_k h_k(t−1)
+        h(t) = h_k(t) for k = s(t)
+
     Every regime's equation sees every shock, and the mean, the innovations and any δ are shared.
     Regime k's parameters end in its number, as in ``omega_2`` and ``beta_2[1]``, and ``p[i,j]`` is
     the probability that regime j follows regime i. Each regime is stationary, and their long-run
