@@ -49,7 +49,10 @@ CHECKS = {
     ),
     "Realised GARCH": (replace(GARCH, variance=bg.RealisedGARCH(), priors=MEASURED), None),
     "Two regimes": (replace(GARCH, variance=bg.MarkovSwitching(), priors=BY_REGIME), None),
+    "GARCH, Flexible": (replace(GARCH, innovations=bg.Flexible()), None),
 }
+# A check's seed is its place above, unless its published figures were made with another.
+SEEDS = {"GARCH, Flexible": 7}
 
 
 def main() -> None:
@@ -69,7 +72,7 @@ def main() -> None:
             n=DAYS,
             replications=options.replications,
             simulate_from=source,
-            seed=seed,
+            seed=SEEDS.get(name, seed),
             n_jobs=options.n_jobs,
             checkpoint=options.checkpoints / f"calibration-{seed}-{options.replications}",
         )

@@ -64,11 +64,11 @@ def test_lower_means_match_adaptive_quadrature(law):
 
 def test_each_row_of_shapes_has_its_own_law():
     rng = np.random.default_rng(0)
-    table = np.column_stack([rng.uniform(3, 12, 200), rng.normal(0, 0.2, (200, 6))])
-    table = table[rng.integers(200, size=400)]
+    table = np.column_stack([rng.uniform(3, 12, 900), rng.normal(0, 0.2, (900, 6))])
+    table = table[rng.integers(900, size=400)]
     rows = bg.Flexible().at(dict(zip(["nu", *TILTS], table.T[..., None], strict=True)))
     # With a first axis of components, and more values than are taken at once.
-    x = rng.uniform(0.001, 0.999, (2, 400, 15))
+    x = rng.uniform(0.001, 0.999, (2, 400, 25))
     for method in ("logpdf", "cdf", "ppf", "lower_mean"):
         together = getattr(rows, method)(x)
         for row in (0, 133, 399):

@@ -20,7 +20,7 @@ _POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _POINTS, _WEIGHTS = (_POINTS[:, None] + 1) / 2, _WEIGHTS[:, None] / 2
 _SIGNS = np.array([-1.0, 1.0])
 # These keep NumPy's temporaries in the processor's cache.
-_ROWS_AT_ONCE, _POINTS_AT_ONCE = 128, 8192
+_ROWS_AT_ONCE, _POINTS_AT_ONCE = 256, 16384
 _MOST_STEPS = 60
 
 
