@@ -17,7 +17,7 @@ from bayesgarch.components.base import Component, Coordinate, Tensor, Values
 from bayesgarch.components.innovations import Innovations
 from bayesgarch.components.innovations.probed import Probed
 from bayesgarch.components.means import Mean
-from bayesgarch.components.numeric import as_float
+from bayesgarch.components.numeric import as_float, with_ufuncs
 from bayesgarch.components.own import (
     InnovationLaw,
     MeanEquation,
@@ -57,6 +57,11 @@ class Trace:
             raise SpecificationError(f"{method.__qualname__} must give one number, not an array.")
         numbers = [x.data.tobytes() for x in graph_inputs(self._outputs) if isinstance(x, Constant)]
         self.text = repr([self.names, dprint(self._outputs, file="str"), numbers])
+
+    def for_arrays(self) -> "Trace":
+        """Rewrite the graph to be quick on large arrays."""
+        self._outputs = [with_ufuncs(output) for output in self._outputs]
+        return self
 
     def __call__(self, *arguments: Any) -> Any:
         """Apply the graph to other tensors, of any shape."""
@@ -248,7 +253,7 @@ class _OwnLaw(Adapter, Probed):
                 f"{self.name} is the law of a standardised shock, so it takes no regressors and "
                 "its parameters have no units. Remove them."
             )
-        return {"logpdf": Trace(own.logpdf, self._p, "x")}
+        return {"logpdf": Trace(own.logpdf, self._p, "x").for_arrays()}
 
     def fixed(self) -> dict[str, float]:
         return {}

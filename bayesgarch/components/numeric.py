@@ -9,6 +9,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
+from pytensor.graph.traversal import toposort
 
 # Each op calls its NumPy function, and nothing is compiled.
 NUMPY_MODE = Mode(linker="py", optimizer=None)
@@ -46,6 +47,30 @@ def _function(
         list(inputs.values()), outputs, mode=NUMPY_MODE, on_unused_input="ignore"
     )
     return names, function
+
+
+def _softplus(x: Any) -> Any:
+    # One test on both terms, so that the slope at 0 is right.
+    below = x < 0
+    return pt.switch(below, 0.0, x) + pt.log1p(pt.exp(pt.switch(below, x, -x)))
+
+
+# By the class name of PyTensor's scalar op.
+_WITHOUT_UFUNC: dict[str, Callable[..., Any]] = {
+    "Softplus": _softplus,
+    "Clip": lambda x, low, high: pt.minimum(pt.maximum(x, low), high),
+}
+
+
+def with_ufuncs(tensor: Any) -> Any:
+    """Spell out the ops that `evaluate` would run as a Python loop over the elements."""
+    rebuilt: dict[Any, Any] = {}
+    for node in toposort([tensor]):
+        inputs = [rebuilt.get(one, one) for one in node.inputs]
+        rule = _WITHOUT_UFUNC.get(type(getattr(node.op, "scalar_op", None)).__name__)
+        outputs = [rule(*inputs)] if rule else node.op.make_node(*inputs).outputs
+        rebuilt.update(zip(node.outputs, outputs, strict=True))
+    return rebuilt.get(tensor, tensor)
 
 
 def as_float(value: Any) -> Any:

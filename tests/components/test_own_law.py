@@ -5,9 +5,12 @@ import numpy as np
 import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.elemwise import Elemwise
 from scipy import special, stats
 
 import bayesgarch as bg
+from bayesgarch.components.numeric import NUMPY_MODE
 from tests.catalogue import TwoRates
 
 DJIA = bg.datasets.djia()
@@ -71,11 +74,23 @@ def test_laws_without_parameters(formula, same, roughness):
     assert law.roughness({}) == roughness
 
 
+def test_no_op_runs_as_a_python_loop():
+    def formula(p, x):
+        return -pt.softplus(-x) - 2 * pt.softplus(x) + pt.clip(x, -1e9, 1e9) / 4
+
+    x, points = pt.dvector(), np.array([-800, -1, 0, 2, 1e10])
+    ours, plain = adapted(law_of(formula)).log_kernel({}, x), formula({}, x) + 3 * np.log(2)
+    ops = [node.op for node in toposort([ours]) if isinstance(node.op, Elemwise)]
+    assert all(getattr(op.scalar_op, "nfunc_spec", None) for op in ops)
+    for pair in ((ours, plain), [pt.grad(one.sum(), x) for one in (ours, plain)]):
+        assert_allclose(*(one.eval({x: points}, mode=NUMPY_MODE) for one in pair), atol=1e-7)
+
+
 def test_an_overflow_far_out_leaves_the_gradient_finite():
     gumbel = law_of(lambda p, x: -p["a"] * x - pt.exp(-x), bg.Parameter("a", 2.0, lower=0.5))
     a = pt.dscalar()
     slope = pt.grad(adapted(gumbel).standardisation({"a": a})["centre"], a)
-    assert slope.eval({a: 2.0}, mode="FAST_COMPILE") == pytest.approx(-special.polygamma(1, 2))
+    assert slope.eval({a: 2.0}, mode=NUMPY_MODE) == pytest.approx(-special.polygamma(1, 2))
 
 
 @pytest.mark.parametrize(

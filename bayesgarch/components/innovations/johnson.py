@@ -75,7 +75,7 @@ class JohnsonSU(Innovations):
         raw = self._raw_moments(p)
         z = raw["mean"] + raw["sd"] * e
         # The cap, far beyond any mass, keeps the square finite at the quadrature's last nodes.
-        z = pt.clip(z, -1e100, 1e100)
+        z = pt.minimum(pt.maximum(z, -1e100), 1e100)
         side, root = pt.switch(z < 0, -1.0, 1.0), pt.sqrt(1 + z * z)
         normal = p["shape"] * side * pt.log(side * z + root) - p["skew"]
         constant = pt.log(raw["sd"] * p["shape"]) - math.log(2 * math.pi) / 2
