@@ -30,12 +30,13 @@ from bayesgarch.components.prior import Prior
 def _bessel_weights() -> tuple[float, ...]:
     """Fit x eˣ K₁(x) / √(1 + πx / 2), which is 1 at both ends, in v = (√x − 1) / (√x + 1)."""
 
-    def ratio(v: np.ndarray) -> np.ndarray:
+    def ratio(v: Any) -> Any:
         x = ((1 + v) / (1 - v)) ** 2
         return x * special.k1e(x) / np.sqrt(1 + np.pi / 2 * x)
 
     # Rounded, so that the printed kernel is the same on every machine.
-    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(ratio, 20).round(12)).tolist())
+    series: np.ndarray = chebyshev.chebinterpolate(ratio, 20)
+    return tuple(chebyshev.cheb2poly(series.round(12)).tolist())
 
 
 def log_bessel(x: Tensor) -> Tensor:

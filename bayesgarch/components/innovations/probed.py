@@ -86,7 +86,7 @@ class Probed(Numerical):
                 nearest = min((_SIDES * _DENSE)[holes], key=abs) + 0.0
                 raise SpecificationError(
                     f"{self.name}.logpdf is not finite at x={nearest:.3g}"
-                    f"{self.at(p).located(np.True_)}. A return can take any value, so the density "
+                    f"{self.at(p).located(holes)}. A return can take any value, so the density "
                     "must be positive and finite everywhere. Correct it, or its parameters' bounds."
                 )
             if doubts := self.doubts(p, {}) if p is usual else self._missing_moment(p):
