@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import nutpie
 import pymc as pm
-import stan
 from arviz_stats.base import array_stats
 from measure import row, timed
 
@@ -48,6 +47,8 @@ def quiet():
 
 def with_stan(model: bg.Model, free_delta: bool):
     """Compile Stan, and time that. Runs are not seeded: it answers a repeated seed from a cache."""
+    import stan
+
     constants = Sample.check(model.specification, RETURNS).named_constants
     data = {"n": len(RETURNS), "y": RETURNS.to_numpy(), "free_delta": int(free_delta)} | constants
     program = (Path(__file__).parent / "stan" / "itgarch.stan").read_text()

@@ -11,6 +11,7 @@ import bayesgarch as bg
 
 LOAD = "import numpy as np; r = np.loadtxt('returns.txt'); "
 OURS = LOAD + "import bayesgarch as bg; "
+IN_ARCH = LOAD + "from arch import arch_model; arch_model(r).fit(disp='off').std_err"
 SECOND = """
 import time
 from numba.core import event
@@ -48,10 +49,9 @@ def main() -> None:
     """Print the start-up rows."""
     with tempfile.TemporaryDirectory() as folder:
         bg.datasets.djia().to_csv(os.path.join(folder, "returns.txt"), header=False, index=False)
-        in_arch = LOAD + "from arch import arch_model; arch_model(r).fit(disp='off').std_err"
         mine, other = side_by_side(
             lambda: run(folder, "qml", "-c", OURS + "bg.Model().fit(r).std_errors()"),
-            lambda: run(folder, "qml", "-c", in_arch),
+            lambda: run(folder, "qml", "-c", IN_ARCH),
             5,
         )
         row(
