@@ -148,7 +148,8 @@ class _Total:
         self, lanes: _Lanes, term: Node, changing: frozenset[str], others: Sequence[Node]
     ) -> None:
         g, running = lanes.graph, lanes.cell()
-        self.initial, self.daily, self.folded = {running: g.zero}, {running.value: running}, {}
+        self.initial, self.daily = {running: g.zero}, {running.value: running}
+        self.folded: dict[str, Node] = {}
         self.value, computed = running, set(in_order(others))
         for factor, node in _summands(g, term, g.one, changing):
             if node.variables.isdisjoint(changing):

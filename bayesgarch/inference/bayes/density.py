@@ -86,6 +86,7 @@ def _compiled(spec: Specification, priors: Mapping[str, Prior]) -> Compiled | No
             if all(file.stat().st_ctime < _IMPORTED_AT for file in _code_files()):
                 store_source(key, source)
     except UnknownOpError:
+        # This refuses an improper prior, if it was the key that could not be printed.
         _formulas(spec, priors)
         return None
     return compile_source(source, ROW_MAPPING)
@@ -93,10 +94,11 @@ def _compiled(spec: Specification, priors: Mapping[str, Prior]) -> Compiled | No
 
 def _formulas(spec: Specification, priors: Mapping[str, Prior]) -> tuple[list[Tensor], ...]:
     """Give the position, the constants, the coefficients, and the log prior and coordinates."""
+    from bayesgarch.inference.bayes.joint_prior import improper_priors
     from bayesgarch.inference.bayes.nuts import prior_graph
 
     graph = prior_graph(spec, priors)
-    if flat := graph.improper:
+    if flat := improper_priors(spec, priors, dict.fromkeys(graph.constants, 1.0) | spec.fixed()):
         raise SpecificationError(
             f"The prior for {flat[0]} is improper, so it has no evidence and particles cannot "
             "start from it. Give it a proper one, or use method='nuts'."

@@ -67,7 +67,7 @@ def tempered(log_ratios: np.ndarray, most: float) -> tuple[float, np.ndarray]:
     powers = np.minimum(_RISES / max(top - middle, 1e-12), most)
     weights = np.exp(powers[:, None] * (log_ratios - top))
     effective = weights.sum(axis=1) ** 2 / np.einsum("kn,kn->k", weights, weights)
-    best = max(np.count_nonzero(effective >= len(finite) / 2) - 1, 0)
+    best = max(int(np.count_nonzero(effective >= len(finite) / 2)) - 1, 0)
     return float(powers[best]), weights[best]
 
 

@@ -53,12 +53,6 @@ class PriorGraph:
         unit_free = self.spec.unit_free({**self.constants, **free})
         return {n: free[n] if prior_for(self.priors, n) else v for n, v in unit_free.items()}
 
-    @property
-    def improper(self) -> list[str]:
-        """The variables whose priors have no finite integral."""
-        flat = pm.Flat.rv_type, pm.HalfFlat.rv_type
-        return [one.name for one in self.model.free_RVs if isinstance(one.owner.op, flat)]
-
     def at_position(self) -> tuple[list[Tensor], Tensor, list[Tensor]]:
         """Give the coefficients, the log prior and the coordinates, of ``model.value_vars``."""
         values = self.model.replace_rvs_by_values([one.value + 0 for one in self.sampled.values()])

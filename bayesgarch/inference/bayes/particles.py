@@ -105,7 +105,7 @@ def island_errors(draws: np.ndarray) -> dict[str, np.ndarray]:
     the quantities are the ranks' normal scores, and being in either 5% tail.
     """
     flat = draws.reshape(len(draws), -1)
-    scores = np.empty(flat.shape)
+    scores: np.ndarray = np.empty(flat.shape)
     np.put_along_axis(scores, flat.argsort(axis=1), _normal_scores(flat.shape[1]), axis=1)
     scores, edge = scores.reshape(draws.shape), ndtri(0.95)
     quantities = np.stack([scores, np.abs(scores), scores < -edge, scores > edge])
