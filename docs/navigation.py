@@ -144,11 +144,14 @@ def unlink_folders(app: Sphinx, page: str, source: list[str]) -> None:
     )
 
 
-def hide_private_constructor(
+def class_signature(
     app: Sphinx, what: str, name: str, value: Any, *_: Any
 ) -> tuple[str, None] | None:
-    """Show no arguments for a result, which users never construct."""
-    return ("", None) if what == "class" and not arguments(value) else None
+    """Show what a user passes. Sphinx would show a metaclass's or a result's private arguments."""
+    if what != "class":
+        return None
+    taken = [argument.replace(annotation=argument.empty) for argument in arguments(value)]
+    return str(inspect.Signature(taken)) if taken else "", None
 
 
 def add_index(app: Sphinx, error: Exception | None) -> None:
@@ -162,7 +165,7 @@ def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_pages)
     app.connect("source-read", add_contents)
     app.connect("source-read", unlink_folders)
-    app.connect("autodoc-process-signature", hide_private_constructor)
+    app.connect("autodoc-process-signature", class_signature)
     app.connect("build-finished", add_index)
     # A git host draws these diagrams. Here that would need the network, so their text is shown.
     app.add_lexer("mermaid", TextLexer)

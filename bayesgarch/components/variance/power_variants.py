@@ -189,7 +189,7 @@ class IGARCH(GARCH):
 
 @dataclass(frozen=True, repr=False)
 class EWMA(IGARCH):
-    """The exponentially weighted moving average of RiskMetrics (J.P. Morgan and Reuters 1996).
+    """The exponentially weighted moving average of RiskMetrics (1996).
 
     The equation is::
 
