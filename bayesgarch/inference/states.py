@@ -60,7 +60,8 @@ def state_probabilities(ensemble: Ensemble, kind: str) -> np.ndarray:
     """Give the (day, regime) probabilities, averaged over the rows."""
     check_choice("kind", kind, KINDS)
     rows = ensemble.thinned(_MOST_DRAWS)
-    return sum(_of_each_row(part, kind).sum(axis=1) for _, part in rows.parts()) / len(rows)
+    sums = [_of_each_row(part, kind).sum(axis=1) for _, part in rows.parts()]
+    return np.sum(sums, axis=0) / len(rows)
 
 
 def _of_each_row(rows: Ensemble, kind: str) -> np.ndarray:

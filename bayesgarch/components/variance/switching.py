@@ -162,7 +162,8 @@ class MarkovSwitching(Variance):
         return replace(c, name=name)
 
     def coefficients(self, free: Values, law: Innovations) -> dict[str, Tensor]:
-        p, level = {}, 0.0
+        p: dict[str, Tensor] = {}
+        level = 0.0
         for k, family in self._families.items():
             own = _view(free, k)
             slopes = family.coefficients({"omega": 0.0, **own}, law)
@@ -174,7 +175,8 @@ class MarkovSwitching(Variance):
 
     def _by_regime(self, method: str, values: Values) -> dict[str, Tensor]:
         """Apply a family's map of its own values in each regime."""
-        own, joined = {n: v for n, v in values.items() if n not in self._chain.names}, {}
+        own = {n: v for n, v in values.items() if n not in self._chain.names}
+        joined: dict[str, Tensor] = {}
         for k, family in self._families.items():
             named = {n: v for n, v in _view(own, k).items() if _numbered(n, k) in own}
             joined |= _in(k, getattr(family, method)(named))
@@ -231,7 +233,8 @@ class MarkovSwitching(Variance):
         return self._state(each, self._chain.stationary(p))
 
     def outputs(self, p: Values, state: Values, row: Values) -> dict[str, Tensor]:
-        traced, left = {}, 1.0
+        traced: dict[str, Tensor] = {}
+        left = 1.0
         for k, family in self._families.items():
             chance = state[f"probability_{k}"] if k < self.regimes else pt.maximum(left, 0.0)
             own = family.outputs(_view(p, k), _view(state, k), row)["variance"]

@@ -132,9 +132,8 @@ def require_same_observed(fits: Mapping[str, QMLFit | PosteriorFit], what: str) 
     """Refuse joint likelihoods that are not of the same further series."""
     (first_name, first), *others = ((name, fit.dataset.data.observed) for name, fit in fits.items())
     for name, own in others:
-        if (first is None) != (own is None) or not (
-            own is None or np.allclose(own, first, 1e-9, 0)
-        ):
+        neither, both = first is None and own is None, first is not None and own is not None
+        if not (neither or (both and np.allclose(np.asarray(own), np.asarray(first), 1e-9, 0))):
             raise SpecificationError(
                 f"{what} is of all that a model observes, and {first_name!r} and {name!r} do not "
                 "observe the same realised measure. Compare them on the returns alone: by "
