@@ -125,28 +125,30 @@ def resampled_bounds(residuals: np.ndarray, tomorrow: Any, seed: int) -> np.ndar
     return np.quantile(losses, [0.025, 0.975], axis=1, method="weibull").T
 
 
-def one_series(law: str, n: int, number: int) -> np.ndarray:
-    """Give the (method, target, end) bounds, as losses in units of the true innovation."""
+def one_series(law: str, n: int, number: int, refitted: int) -> np.ndarray:
+    """Give the (method, target, end) bounds, as losses in units of the true innovation.
+
+    Only the first `refitted` series are bootstrapped, and the rest have NaN there.
+    """
     for_series, for_sampler, for_refits, for_resamples = seeds(law, n, number)
     returns, volatility = simulate(law, n, for_series)
+    bounds = np.full((len(METHODS), len(TARGETS), 2), np.nan)
     # Short chains warn, and so does a wrong law. Every fit is judged all the same.
     with warnings.catch_warnings(action="ignore", category=bg.FitWarning):
         posterior = MODEL.sample(returns, seed=for_sampler, n_jobs=1, progress=False, **SAMPLER)
-        fit = MODEL.fit(returns)
-        refits = fit.bootstrap(replicates=REPLICATES, seed=for_refits, progress=False)
-        tomorrow = refits.refits.ensemble.next_day()
-        bounds = [
-            risk_bounds(posterior, "residuals"),
-            risk_bounds(posterior, "model"),
-            risk_bounds(refits, "residuals"),
-            resampled_bounds(fit.std_residuals.to_numpy(), tomorrow, for_resamples),
-        ]
-    return (np.array(bounds) + MU) / volatility
+        bounds[:2] = risk_bounds(posterior, "residuals"), risk_bounds(posterior, "model")
+        if number < refitted:
+            fit = MODEL.fit(returns)
+            refits = fit.bootstrap(replicates=REPLICATES, seed=for_refits, progress=False)
+            tomorrow = refits.refits.ensemble.next_day()
+            bounds[2] = risk_bounds(refits, "residuals")
+            bounds[3] = resampled_bounds(fit.std_residuals.to_numpy(), tomorrow, for_resamples)
+    return (bounds + MU) / volatility
 
 
-def one_batch(law: str, n: int, numbers: range) -> dict[str, np.ndarray]:
+def one_batch(law: str, n: int, refitted: int, numbers: range) -> dict[str, np.ndarray]:
     """Run the series that one checkpoint file holds."""
-    return {"bounds": np.array([one_series(law, n, number) for number in numbers])}
+    return {"bounds": np.array([one_series(law, n, number, refitted) for number in numbers])}
 
 
 def judged(law: str, bounds: np.ndarray) -> pd.DataFrame:
@@ -154,19 +156,22 @@ def judged(law: str, bounds: np.ndarray) -> pd.DataFrame:
     true, (p_var, p_shortfall) = true_laws()[law], TARGETS.values()
     truths, rows = [-true.quantile(p_var), -true.tail_mean(p_shortfall)], {}
     for j, (target, truth) in enumerate(zip(TARGETS, truths, strict=True)):
-        lower, upper = bounds[:, :, j].T
-        actual = np.full(len(bounds), truth)
-        scores = [interval_score(actual, *ends, 0.95) for ends in zip(lower, upper, strict=True)]
         for i, method in enumerate(METHODS):
-            covered = (lower[i] <= truth) & (truth <= upper[i])
+            ran = bounds[np.isfinite(bounds[:, i, j, 0]), :, j]
+            lower, upper = ran[:, i].T
+            actual = np.full(len(ran), truth)
+            score, first = (interval_score(actual, *ran[:, k].T, 0.95) for k in (i, 0))
+            covered = (lower <= truth) & (truth <= upper)
             rows[target, method] = {
+                "series": len(ran),
                 "coverage": covered.mean(),
                 "mc_error": stats.sem(covered),
-                "too_low": np.mean(upper[i] < truth),
-                "width": np.mean(upper[i] - lower[i]),
-                "interval_score": scores[i].mean(),
-                # Of the gap to the first method's score, which is paired by series.
-                "score_gap_error": stats.sem(scores[i] - scores[0]),
+                "too_low": np.mean(upper < truth),
+                "width": np.mean(upper - lower),
+                "interval_score": score.mean(),
+                # Less the first method's score on the same series.
+                "score_gap": np.mean(score - first),
+                "score_gap_error": stats.sem(score - first),
             }
     return pd.DataFrame(rows).T.rename_axis(["target", "method"])
 
@@ -175,20 +180,21 @@ def main() -> None:
     """Run every cell, and write the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--refitted", type=int, default=300, help="series to bootstrap as well")
     parser.add_argument("--checkpoints", type=Path, default=ROOT / "build" / "studies")
     parser.add_argument("--output", type=Path, default=ROOT / "docs")
     parser.add_argument("--n-jobs", type=int, default=1)
     options = parser.parse_args()
 
-    numbers, tables = range(options.replications), {}
+    numbers, refitted, tables = range(options.replications), options.refitted, {}
     for law, n in ((law, n) for law in true_laws() for n in SIZES):
         batches = run_tasks(
-            partial(one_batch, law, n),
+            partial(one_batch, law, n, refitted),
             [numbers[first : first + BATCH] for first in numbers[::BATCH]],
             n_jobs=options.n_jobs,
             description=f"{law}, {n:,} days",
-            checkpoint=options.checkpoints / f"tail-risk-{law}-{n}-{len(numbers)}",
-            fingerprint=fingerprint(law, n, len(numbers), METHODS, SAMPLER, REPLICATES, SEED),
+            checkpoint=options.checkpoints / f"tail-risk-{law}-{n}-{len(numbers)}-{refitted}",
+            fingerprint=fingerprint(law, n, numbers, refitted, METHODS, SAMPLER, REPLICATES, SEED),
         )
         tables[law, n] = judged(law, np.concatenate([batch["bounds"] for batch in batches]))
         print(f"\n{law}, {n:,} days\n{tables[law, n].round(3).to_string()}", flush=True)
