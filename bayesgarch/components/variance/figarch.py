@@ -110,7 +110,9 @@ class FIGARCH(Convolution):
         phi = Coordinate("phi_share", flat, 0.5, (0.05, 0.95), UNIT, nested=(0.0,))
         beta = Coordinate("beta_share", flat, 0.75, (0.2, 0.98), UNIT, nested=(0.0,))
         coordinates = [
-            self._intercept_coordinate(0.04),
+            # The likelihood is often flat down to ω = 0, where a lognormal prior's mass would
+            # leave the sampler a long tail to cross.
+            replace(self._intercept_coordinate(0.04), prior=Prior("Exponential", lam=5)),
             *self._regressor_coordinates(),
             *([] if "phi" in held or held.get("d") == 1 else [phi]),
             self._memory_coordinate(),
