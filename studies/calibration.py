@@ -26,6 +26,8 @@ BY_REGIME = {
     "omega_1": PRIORS["omega"],
     "omega_excess_2": bg.Prior("LogNormal", mu=-2, sigma=1),
 }
+# Nothing bounds FIAPARCH's growth, and a large δ with a large |γ| makes its series explode.
+MODERATE = PRIORS | {"delta": bg.Prior("Uniform", lower=1, upper=2)}
 GARCH = bg.Model(start=1.0, priors=PRIORS)
 # Each model, and the one that makes its series if that is another.
 CHECKS = {
@@ -41,7 +43,7 @@ CHECKS = {
     "GJR, skewed t": (replace(GARCH, variance=bg.GJR(), innovations=bg.SkewT()), None),
     "GARCH on t(5) data": (GARCH, replace(GARCH, innovations=bg.StudentT(nu=5))),
     "FIGARCH": (replace(GARCH, variance=bg.FIGARCH(truncation=100)), None),
-    "FIAPARCH": (replace(GARCH, variance=bg.FIAPARCH(truncation=100)), None),
+    "FIAPARCH": (replace(GARCH, variance=bg.FIAPARCH(truncation=100), priors=MODERATE), None),
     "HARCH": (replace(GARCH, variance=bg.HARCH()), None),
     "Beta-t-EGARCH": (
         replace(GARCH, variance=bg.BetaTEGARCH(), innovations=bg.StudentT(), priors=IN_LOGS),
