@@ -16,6 +16,7 @@ from bayesgarch.engine.runtime import POINTER
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_PLACES = ir.VectorType(ir.IntType(32), LANES)
 _FUSED = ("contract",)
 
 
@@ -63,9 +64,36 @@ def repeated(typing: Any, number: Any) -> Any:
 
     def build(ll: Any, number: Any) -> Any:
         first = ll.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
-        return ll.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+        return ll.shuffle_vector(first, first, _PLACES(None))
 
     return _typed(_RUN(types.float64), build)
+
+
+@intrinsic
+def on_day(typing: Any, run: Any, day: Any) -> Any:
+    """Give one day's value."""
+    return _typed(types.float64(_RUN, types.int64), lambda ll, *at: ll.extract_element(*at))
+
+
+@intrinsic
+def recurred(typing: Any, first: Any, added: Any, b: Any) -> Any:
+    """Give the run q with q[0] = first and q[t + 1] = added[t] + b q[t].
+
+    Each round doubles the number of earlier days that every day has taken in.
+    """
+
+    def build(ll: Any, first: Any, added: Any, b: Any) -> Any:
+        def delayed(run: Any, days: int) -> Any:
+            places = [day - days if day >= days else LANES for day in range(LANES)]
+            return ll.shuffle_vector(run, _VECTOR(None), _PLACES(places))
+
+        q = ll.insert_element(delayed(added, 1), first, ir.IntType(32)(0))
+        for doubling in range(LANES.bit_length() - 1):
+            q = ll.fadd(q, ll.fmul(b, delayed(q, 2**doubling), flags=_FUSED), flags=_FUSED)
+            b = ll.fmul(b, b)
+        return q
+
+    return _typed(_RUN(types.float64, _RUN, _RUN), build)
 
 
 @intrinsic

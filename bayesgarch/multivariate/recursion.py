@@ -1,7 +1,7 @@
 """The compiled recursion of Q, and what a likelihood needs of each day's correlation matrix.
 
-Only the recursion is sequential. Each day's Cholesky factor is independent of the others, so a
-run of days is factorised at once.
+The recursion is linear, and each day's Cholesky factor is independent of the others. So both take
+a run of days at once.
 """
 
 from dataclasses import dataclass, replace
@@ -16,8 +16,10 @@ from bayesgarch.multivariate.lanes import (
     LANES,
     load,
     minus_product,
+    on_day,
     over,
     plus_product,
+    recurred,
     repeated,
     root,
     store,
@@ -34,16 +36,14 @@ def _recur(
     shocks: Any, assets: int, count: int, slopes: Any, intercept: Any, state: Any, q: Any
 ) -> None:
     """Fill `q` with Q on each of `count` days, and leave the next day's in `state`."""
-    a, b, g, cell = repeated(slopes[0]), slopes[1], repeated(slopes[2]), 0
+    a, b, g, cell = repeated(slopes[0]), repeated(slopes[1]), repeated(slopes[2]), 0
     for i in range(assets):
         shock, fall = times(a, load(shocks, i)), times(g, load(shocks, assets + i))
         for j in range(i + 1):
             news = plus_product(repeated(intercept[cell]), shock, load(shocks, j))
-            store(q, cell, plus_product(news, fall, load(shocks, assets + j)))
-            level, days = state[cell], advance(q, cell * LANES)
-            for day in range(count):
-                days[day], level = level, days[day] + b * level
-            state[cell] = level
+            news = plus_product(news, fall, load(shocks, assets + j))
+            levels = store(q, cell, recurred(state[cell], news, b))
+            state[cell] = on_day(plus_product(news, b, levels), count - 1)
             cell += 1
 
 
