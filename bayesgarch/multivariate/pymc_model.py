@@ -63,7 +63,9 @@ def _add_margin(margin: Margin) -> tuple[Tensor, Tensor]:
             raise SpecificationError(
                 f"to_pymc needs margins whose like-named parameters have the same lags. {_INSTEAD}"
             ) from error
-    p = known | spec.from_parameters(known | {n: named[n] for n in spec.names.parameters})
+    p = spec.from_parameters(known | {name: named[name] for name in spec.names.parameters})
+    # Two coefficients may be one variable, which scan refuses unless they are stacked.
+    p = scan.named([*known, *p], pt.stack([*known.values(), *p.values()]))
     rows = scan.named(spec.names.columns, pt.constant(np.array(sample.columns)))
     step = scan.run(spec, p, scan.initial_state(spec, p, rows), rows)
     residuals = (rows["return"] - step.outputs["mean"]) / pt.sqrt(step.outputs["variance"])

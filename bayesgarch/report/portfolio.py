@@ -15,6 +15,7 @@ from bayesgarch.core.display import Summary, format_number
 from bayesgarch.core.series import label
 from bayesgarch.core.validation import tails
 from bayesgarch.evaluation.backtest import Backtest, backtest
+from bayesgarch.forecast.comparison import plot_intervals
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.risk import RiskRequest
 from bayesgarch.multivariate.model import MultivariateModel
@@ -128,13 +129,14 @@ class PortfolioReport:
             "Positions": [self.positions],
             "Estimates": [estimates],
         }
-        if self.backtest:
-            light, checks = (
-                self.backtest.traffic_light(),
-                self.backtest.risk_checks(self.probability),
-            )
-            light.warnings, checks.warnings = [], []
-            found["Backtest of the QML fit"] = [light, checks]
+        if test := self.backtest:
+            checks = pd.DataFrame(test.risk_checks(self.probability)).drop(columns="verdict")
+            found["Backtest of the QML fit"] = [
+                Summary.of(
+                    pd.DataFrame(test.traffic_light(self.probability)), "The Basel traffic light"
+                ),
+                Summary.of(checks, f"Tests of the {self.probability * 100:g}% VaR and shortfall"),
+            ]
         return found
 
     def _charts(self) -> dict[str, list[dict[str, str]]]:
@@ -143,8 +145,9 @@ class PortfolioReport:
         title = "Parts of the shortfall" + f": the largest {_MOST_BARS}" * (
             len(losses) > _MOST_BARS
         )
+        fan = {"cut posterior": self.forecast}
         drawn = {
-            "Risk": [self.forecast.plot(of, level=level, ax=_new_axes()) for of in _FANS],
+            "Risk": [plot_intervals(fan, level, of, ax=_new_axes()) for of in _FANS],
             "Positions": [
                 plot_contributions(largest, title, _new_axes()),
                 self.posterior.plot_correlation(level=level, ax=_new_axes()),

@@ -44,3 +44,12 @@ def test_the_report_has_the_librarys_figures_and_names_stay_text(file, tmp_path,
 def test_an_unknown_name_in_the_weights_is_refused(file, tmp_path, capsys):
     assert main(["portfolio", file, "--weight", "KO=1", "--output", str(tmp_path / "a.html")]) == 1
     assert "'KO'" in capsys.readouterr().err
+
+
+def test_the_text_has_the_findings_and_the_traffic_light(file, tmp_path, capsys):
+    flags = ["--model", "garch", "--copula", "normal", "--dependence", "ccc", "--horizon", "1"]
+    flags += ["--draws", "50", "--backtest", "3", "--output", str(tmp_path / "page.html")]
+    assert main(["portfolio", file, *flags, "--seed", "1"]) == 0
+    text = capsys.readouterr().out
+    for part in ("Value at risk.", "Cut posterior: 1,203 returns of 3 series", "traffic light"):
+        assert part in text
