@@ -39,6 +39,8 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_copy_source = False
 html_show_copyright = False
 html_sidebars = {page: [] for page in ("README", "docs/tutorial", "docs/bibliography")}
