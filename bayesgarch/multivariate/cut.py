@@ -64,7 +64,7 @@ class _Candidates(NamedTuple):
         each = self.positions.shape[1]
         found = [
             _log_posterior(
-                CopulaLikelihood(structure, scores[rows]), np.vstack(self.positions[rows])
+                CopulaLikelihood(structure, scores[rows]), np.concatenate(self.positions[rows])
             )
             for rows in batches(len(scores), 4 * each * scores[0].size)
         ]
@@ -100,7 +100,7 @@ def _pilot(
     for _ in range(_PILOT_ROUNDS):
         tried = _Candidates.of(proposal, len(scores), 10 * (size + 1), rng)
         weights = special.softmax(tried.log_weights(structure, scores), axis=1)
-        proposal = proposal.refitted(np.vstack(tried.positions).T, weights.ravel(), 3, 4)
+        proposal = proposal.refitted(np.concatenate(tried.positions).T, weights.ravel(), 3, 4)
     accepted = np.minimum(weights[:, :, None], weights[:, None]).sum(axis=1).mean()
     steps = math.log(_UNMOVED) / math.log(max(1 - accepted, 1e-9))
     return proposal, int(np.clip(math.ceil(steps), _FEWEST_STEPS, _MOST_STEPS))

@@ -148,7 +148,9 @@ def as_weights(weights: Any, names: Sequence[str]) -> np.ndarray:
             f"{quote(names[1])}: 0.4}}, a list of {len(names)} numbers, or 'equal'."
         )
     if not (finite := np.isfinite(values)).all():
-        raise DataError(f"The weight of {quote(names[finite.argmin()])} is not a finite number.")
+        raise DataError(
+            f"The weight of {quote(names[int(finite.argmin())])} is not a finite number."
+        )
     if not values.any():
         raise DataError("Every weight is zero, so there is no portfolio. Hold some series.")
     return values

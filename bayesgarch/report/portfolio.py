@@ -73,7 +73,11 @@ class PortfolioReport:
         run: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "progress": progress}
         test = None
         if test_size is not None:
-            plan = {"test_size": test_size, "refit_every": _REFIT_EVERY, "methods": "simulation"}
+            plan: Any = {
+                "test_size": test_size,
+                "refit_every": _REFIT_EVERY,
+                "methods": "simulation",
+            }
             test = backtest(model, returns, weights=held, probabilities=probability, **plan, **run)
         posterior = model.sample(returns, **sampler, **run)
         options: dict[str, Any] = {"probability": probability, "revalue": revalue}
