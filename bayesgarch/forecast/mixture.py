@@ -94,7 +94,7 @@ def mixed_variance_split(
     """Split a forecast's variance into that between models, between draws, and of the shocks."""
     pairs = zip(ensembles, own_regressors(ensembles, regressors), strict=True)
     parts = [variance_parts(ensemble, request, of, table) for ensemble, table in pairs]
-    table = sum(weight * part for weight, part in zip(weights, parts, strict=True))
+    table: Any = sum(weight * part for weight, part in zip(weights, parts, strict=True))
     centre = table.pop("mean")
     gaps = [(part["mean"] - centre) ** 2 for part in parts]
     table.insert(0, "model", sum(weight * gap for weight, gap in zip(weights, gaps, strict=True)))
