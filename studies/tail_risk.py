@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import integrate, optimize, stats
 
 import bayesgarch as bg
-from bayesgarch.core.checkpoint import fingerprint
+from bayesgarch.core.checkpoint import Identity, fingerprint
 from bayesgarch.core.tasks import run_tasks
 from bayesgarch.stats.scores import interval_score
 
@@ -194,7 +194,9 @@ def main() -> None:
             n_jobs=options.n_jobs,
             description=f"{law}, {n:,} days",
             checkpoint=options.checkpoints / f"tail-risk-{law}-{n}-{len(numbers)}-{refitted}",
-            fingerprint=fingerprint(law, n, numbers, refitted, METHODS, SAMPLER, REPLICATES, SEED),
+            fingerprint=Identity(
+                fingerprint(law, n, numbers, refitted, METHODS, SAMPLER, REPLICATES, SEED)
+            ),
         )
         tables[law, n] = judged(law, np.concatenate([batch["bounds"] for batch in batches]))
         print(f"\n{law}, {n:,} days\n{tables[law, n].round(3).to_string()}", flush=True)
