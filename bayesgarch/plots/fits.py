@@ -124,8 +124,11 @@ def plot_news_impact(
     if banded:
         name += f", {level * 100:g}% {kind} band"
     (line,) = ax.plot(curve.index, curve["estimate"], label=name)
-    if banded:
-        colour = line.get_color()
+    colour = line.get_color()
+    if banded and ax.collections:
+        # A second fill would blend with the first into a colour that is in no legend.
+        ax.plot(curve.index, curve[["lower", "upper"]], color=colour, ls=":", lw=1)
+    elif banded:
         ax.fill_between(curve.index, curve["lower"], curve["upper"], color=colour, alpha=0.2, lw=0)
     ax.axvline(0, color=GREY, lw=0.8, ymax=0.7)
     ax.set(xlabel="Shock, in standard deviations", ylabel="Variance after the shock")
