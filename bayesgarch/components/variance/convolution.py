@@ -67,7 +67,7 @@ class Convolution(Variance):
         return {_SET: 0.0, HISTORY: self._news(p, shock)}
 
     def _each_weight(self, p: Arrays) -> Iterator[np.ndarray]:
-        carried = self.weight_start()
+        carried: Values = self.weight_start()
         for lag in range(1, self.history_length + 1):
             weight, carried = self.weight_step(p, carried, lag)
             yield weight

@@ -185,7 +185,10 @@ def test_regime_probabilities_follow_nelsons_condition():
     model = bg.Model(bg.ARCH(persistence="free"), bg.Zero(), start=1.0)
     returns = model.simulate({"omega": 1, "alpha[1]": 3.3}, 300, seed=0)["return"]
     model = dataclasses.replace(model, priors={"omega": pz.LogNormal(0, 1)})
-    posterior = model.sample(returns, seed=1)
+    # So near the edge of stationarity the series bursts, which looks like a change of units.
+    assert returns[235:].abs().median() > 1000 * returns[:235].abs().median()
+    with pytest.warns(bg.FitWarning, match="times their earlier size"):
+        posterior = model.sample(returns, seed=1)
     # Normal ARCH(1) is strictly stationary for α below 2 exp(Euler's constant).
     strict = (posterior.draws["alpha[1]"] < 2 * np.exp(np.euler_gamma)).mean()
     assert 0.01 < strict < 0.99
