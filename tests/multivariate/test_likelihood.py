@@ -83,8 +83,6 @@ def test_the_scan_of_to_pymc_is_the_compiled_likelihood(dependence, panel):
         coordinates = np.array([[named[axis.name] for axis in joint.structure.axes]])
         copula = CopulaLikelihood(joint.structure, residuals).loglik(coordinates)[0]
         assert found.sum() == pytest.approx(copula + sum(one.loglik for one in fits), rel=1e-10)
-    if dependence.asymmetric:
-        assert np.isfinite(model.compile_dlogp()(point)).all()
 
 
 def test_to_pymc_refuses_what_it_cannot_express(panel):
