@@ -1,6 +1,6 @@
 """Forecasts, risk and the split of uncertainty under a weighted mixture of models."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, override
@@ -15,11 +15,14 @@ from bayesgarch.forecast.futures import Futures, tail_level
 from bayesgarch.forecast.paths import Request, future_columns
 from bayesgarch.forecast.predictor import Predictor
 from bayesgarch.forecast.risk import Measures, RiskRequest, RiskSource, of_law, simulated_measures
+from bayesgarch.forecast.splitting import FEWEST_PATHS
 from bayesgarch.forecast.uncertainty import variance_parts
 from bayesgarch.inference.ensemble import Ensemble, Noise, spread_over
 
 # The draws that stand for all the models in an interval.
 _DRAWS = 4000
+# The least weight of a model whose doubts are the mixture's too.
+_NOTICEABLE = 0.01
 
 
 def own_regressors(ensembles: Sequence[Ensemble], regressors: Any) -> list[Any]:
@@ -42,19 +45,33 @@ def mixed_futures(
     seeds = np.random.SeedSequence(request.seed).generate_state(len(weights)).tolist()
     counts, parts = _apportioned(weights, request.draws), []
     for predictor, table, seed, count in zip(predictors, tables, seeds, counts, strict=True):
-        # A model too light for a path of its own still has its weight in the exact first step.
-        one = predictor.forecast(replace(request, draws=max(count, 2), seed=seed), table).futures
-        paths = {name: getattr(one, name)[:count] for name in ("returns", "variance", "mean")}
+        # However light, a model keeps its weight in the exact first step and in the split paths.
+        draws = max(count, min(FEWEST_PATHS, request.draws))
+        one = predictor.forecast(replace(request, draws=draws, seed=seed), table).futures
+        kept = np.linspace(0, draws, count, endpoint=False).astype(int)
+        paths = {name: getattr(one, name)[kept] for name in ("returns", "variance", "mean")}
         parts.append(replace(one, **paths, infinite_variance=one.infinite_variance and count > 0))
     return Futures.mixed(weights.tolist(), parts)
 
 
 @dataclass(frozen=True, eq=False)
 class MixedRisk(RiskSource):
-    """The risk under a mixture. `ensemble` is the heaviest model's, which the notes describe."""
+    """The risk under a mixture. `ensemble` is any of the models', for the dates."""
 
     sources: tuple[RiskSource, ...]
     weights: np.ndarray
+    names: tuple[str, ...]
+
+    @override
+    def remarks(self, about: Callable[[RiskSource], list[str]]) -> list[str]:
+        models = zip(self.names, self.sources, self.weights, strict=True)
+        said = {name: about(source) for name, source, weight in models if weight >= _NOTICEABLE}
+        found = (
+            text if all(text in others for others in said.values()) else f"{name}: {text}"
+            for name, texts in said.items()
+            for text in texts
+        )
+        return list(dict.fromkeys(found))
 
     @override
     def measures(self, request: RiskRequest, regressors: Any) -> list[Measures]:

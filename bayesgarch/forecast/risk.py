@@ -34,6 +34,8 @@ _MOST_DEFAULT_PATHS = 40_000
 _LEAST_RETURNS_IN_TAIL = 0.1
 # No law of variance 1 has a body this wide between its two tails.
 _WIDEST_BODY = 30
+# A shortfall of this many VaRs takes a tail that barely has a mean. A t(3)'s is 1.5.
+_RUNAWAY = 5
 # A law's quantiles are interpolated between these normal scores, since some are slow to compute.
 _SCORES = np.linspace(-5.5, 5.5, 111)
 
@@ -150,6 +152,10 @@ class RiskSource:
         values[[0, -1]] = count * low, count * (mean - high)
         return values
 
+    def remarks(self, about: Callable[["RiskSource"], list[str]]) -> list[str]:
+        """Collect what `about` says of each model that stands behind the figures."""
+        return about(self)
+
     def table(
         self, request: RiskRequest, shares: Sequence[float] | None, regressors: Any
     ) -> Summary:
@@ -161,6 +167,15 @@ class RiskSource:
         if shares is not None:
             bounds = np.dstack([np.quantile(part.by_draw, shares, axis=0) for part in parts])
             facts["intervals"] = f"{(shares[1] - shares[0]) * 100:g}%"
+        notes = _error_notes(request, parts[-1]) + self.remarks(lambda one: one._notes(request))
+        doubts = self.remarks(lambda one: one._doubts(request, shares))
+        if (step := _first_runaway(pooled, bounds)) is not None:
+            pooled[1, step - 1 :] = bounds[:, 1, step - 1 :] = np.nan
+            doubts.append(
+                f"From step {step} the variance explodes on the rarest paths, so the shortfall is "
+                "left out. The value at risk does not rest on those paths. An equation in ln h "
+                "does this under heavy tails: try law='model', or a family such as GJR."
+            )
         columns = {
             name + end: values[i]
             for i, name in enumerate(MEASURES)
@@ -171,27 +186,20 @@ class RiskSource:
             pd.DataFrame(columns, horizons(request.horizon)),
             f"Risk of a {request.side} position: {kind} losses after {label(self.ensemble.origin)}",
             facts=facts | ({"seed": str(request.seed)} if request.horizon > 1 else {}),
-            notes=self._notes(request, parts[-1]),
-            warnings=self._doubts(request, shares),
+            notes=notes,
+            warnings=doubts,
         )
 
-    def _notes(self, request: RiskRequest, last: Measures) -> list[str]:
-        if request.horizon == 1:
-            return []
-        var, shortfall = last.error[:, -1]
-        notes = [
-            f"Step 1 is not simulated. At step {request.horizon} the Monte Carlo error is "
-            f"{var:.2g} for the value at risk and {shortfall:.2g} for the shortfall."
-        ]
+    def _notes(self, request: RiskRequest) -> list[str]:
         spec = self.rows.spec
         # The residuals' law has power tails, as a t has.
         law = spec.innovations if request.law == "model" else StudentT(nu=5)
-        if spec.variance.has_infinite_variance(self.rows.named, law):
-            notes.append(
-                f"After step 1, {spec.variance.name} with heavy tails has no finite shortfall in "
-                f"theory. The figures leave out innovations rarer than 1 in {request.paths:,}."
-            )
-        return notes
+        if request.horizon == 1 or not spec.variance.has_infinite_variance(self.rows.named, law):
+            return []
+        return [
+            f"After step 1, {spec.variance.name} with heavy tails has no finite shortfall in "
+            f"theory. The figures leave out innovations rarer than 1 in {request.paths:,}."
+        ]
 
     def _doubts(self, request: RiskRequest, shares: Sequence[float] | None) -> list[str]:
         doubts, p, days = [], request.probability, len(self.ensemble.sample)
@@ -219,6 +227,25 @@ class RiskSource:
                 "more draws or replicates, or a lower level."
             )
         return doubts
+
+
+def _error_notes(request: RiskRequest, last: Measures) -> list[str]:
+    var, shortfall = last.error[:, -1]
+    note = (
+        f"Step 1 is not simulated. At step {request.horizon} the Monte Carlo error is "
+        f"{var:.2g} for the value at risk and {shortfall:.2g} for the shortfall."
+    )
+    return [note] if request.horizon > 1 else []
+
+
+def _first_runaway(pooled: np.ndarray, bounds: np.ndarray) -> int | None:
+    """Give the first simulated step whose shortfall a few exploding paths have taken over."""
+    var, shortfall = np.stack([pooled, *bounds], axis=1)
+    # The VaR of a wide tail can be near zero, so the first day's shortfall sets a floor.
+    floor = abs(shortfall[:, :1]) * np.sqrt(1 + np.arange(var.shape[1]))
+    lost = (shortfall > _RUNAWAY * np.maximum(abs(var), floor)) | (shortfall < var)
+    steps = np.flatnonzero(lost[:, 1:].any(axis=0))
+    return int(steps[0]) + 2 if len(steps) else None
 
 
 def value_at_risk_draws(

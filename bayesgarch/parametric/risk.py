@@ -32,7 +32,9 @@ def reported_risk(
 ) -> Summary:
     """Give the table, and issue its doubts. Those `known` of the fit are only kept."""
     table = source.table(request, shares, regressors)
-    doubts = table.warnings + (tail_doubts(source.ensemble) if request.law == "model" else [])
+    doubts = table.warnings
+    if request.law == "model":
+        doubts = doubts + source.remarks(lambda one: tail_doubts(one.ensemble))
     warn(*doubts)
     table.warnings = [*known, *doubts]
     return table

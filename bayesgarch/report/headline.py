@@ -58,6 +58,8 @@ class Scale:
 
     def card(self, title: str, figures: pd.Series, name: str, factor: float = 1.0) -> Card:
         """Write the figure `name`, and its ``_lower`` and ``_upper``."""
+        if np.isnan(figures[name]):
+            return Card(title, "not known", "See the doubts below")
         low, value, high = (
             figure(factor * figures[name + end]) for end in ("_lower", "", "_upper")
         )

@@ -279,3 +279,9 @@ def test_what_has_no_meaning_is_refused(fit):
         NORMAL.fix(TRUTH | {"beta_2[1]": 0.95}, fit.returns)
     with pytest.raises(bg.SpecificationError, match="2 or 3"):
         bg.MarkovSwitching(regimes=4)
+
+
+@pytest.mark.parametrize(("law", "infinite"), [(bg.StudentT(5), True), (bg.Normal(), False)])
+def test_egarch_regimes_have_no_expected_variance_under_power_tails(law, infinite):
+    variance = bg.MarkovSwitching(bg.EGARCH())
+    assert variance.has_infinite_variance({"nu": np.array([5.0])}, law) is infinite

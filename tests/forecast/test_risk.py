@@ -149,3 +149,12 @@ def test_risk_never_holds_every_draws_residuals():
     finally:
         tracemalloc.stop()
     assert peak < 4000 * posterior.nobs * 8
+
+
+def test_a_shortfall_that_explodes_is_left_out():
+    # Under a normal law the score is e² − 1, so one innovation of 15 multiplies h by exp(225 κ).
+    fit = bg.Model(bg.BetaTEGARCH()).fit(bg.datasets.djia("2016", "2018"))
+    with pytest.warns(bg.FitWarning, match="variance explodes"):
+        risk = fit.risk(10, seed=1)
+    assert risk["expected_shortfall"].isna().tolist()[::9] == [False, True]
+    assert 2 < risk["value_at_risk"][10] / risk["value_at_risk"][1] < 10

@@ -294,6 +294,9 @@ class MarkovSwitching(Variance):
             starts.append(start)
         return starts
 
+    def has_infinite_variance(self, p: Arrays, law: Innovations) -> bool:
+        return any(one.has_infinite_variance(_view(p, k), law) for k, one in self._families.items())
+
     def ignores_shocks(self, p: Mapping[str, float]) -> bool:
         # Shocks move the regimes' probabilities, whatever the slopes are.
         return False

@@ -93,7 +93,8 @@ class ModelAverage(Displayed):
     def _risk_source(self) -> MixedRisk:
         fits, weights = self._weighting.used(self._fits)
         sources = tuple(RiskSource(fit.ensemble) for fit in fits)
-        return MixedRisk(fits[weights.argmax()].ensemble, sources, weights)
+        names = {id(fit): str(name) for name, fit in self._fits.items()}
+        return MixedRisk(fits[0].ensemble, sources, weights, tuple(names[id(f)] for f in fits))
 
     def risk(
         self,

@@ -98,3 +98,21 @@ def test_a_backtest_weighs_the_models_on_the_past_alone(fits):
 def test_bad_weights_are_refused(fits, weights):
     with pytest.raises(bg.SpecificationError, match="weight"):
         bg.average(fits, weights)
+
+
+def test_a_light_model_leaves_the_tail_paths_on(fits):
+    light = bg.average(fits, {"normal": 0.001, "t": 0.999}).forecast(5, seed=1)
+    alone = fits["t"].forecast(5, seed=2)
+    assert len(light.returns) == len(alone.returns)
+    assert_allclose(light.monte_carlo_error().loc[5], alone.monte_carlo_error().loc[5], rtol=0.6)
+    assert light.futures.split is not None
+
+
+def test_the_lighter_models_tail_is_checked_too():
+    truth = {"mu": 0.0, "omega": 0.05, "alpha[1]": 0.1, "beta[1]": 0.85}
+    heavy = bg.Model(innovations=bg.StudentT(3))
+    returns, options = heavy.simulate(truth, 2000, seed=1)["return"], {"method": "smc", "seed": 1}
+    pair = {"normal": bg.Model(), "t": heavy}
+    fits = {name: one.sample(returns, **options, progress=False) for name, one in pair.items()}
+    with pytest.warns(bg.FitWarning, match="normal: The fitted law fails its tail check"):
+        bg.average(fits, {"normal": 1, "t": 2}).risk(law="model")
