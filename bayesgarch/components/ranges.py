@@ -78,6 +78,7 @@ def check_restrictions(spec: Specification, unrestricted: Specification) -> None
         raise SpecificationError(
             f"The other held values leave {idle} nothing to share out. Leave that out of fixed=."
         )
+    _check_long_run(spec)
     check_values(spec, spec.fixed())
     if not in_range(spec, evaluate(Specification.coefficients, spec, trial_points(spec))).any():
         regime = spec.variance.persistence
@@ -87,6 +88,22 @@ def check_restrictions(spec: Specification, unrestricted: Specification) -> None
             f"No {spec.variance.name} has {held}, given its constraints{rule}. "
             f"Change those values{remedy}; see "
             f"help(bayesgarch.{spec.variance.name})."
+        )
+
+
+def _check_long_run(spec: Specification) -> None:
+    held = spec.restrictions.values
+    if spec.start == "unconditional" and spec.variance.additive and held.get("omega") == 0:
+        raise SpecificationError(
+            "With omega held at 0 the long-run variance is 0, so it cannot be the start. Choose "
+            "another start."
+        )
+    terms = [c.name for c in spec.mean.coordinates() if c.name in held]
+    lagged = [name for name in terms if "[" in name and not name.startswith("mean_x")]
+    if spec.restrictions.target_variance and lagged:
+        raise SpecificationError(
+            f"target_variance fits the mean's lags by least squares, so {lagged} cannot be held. "
+            "Leave out one or the other."
         )
 
 

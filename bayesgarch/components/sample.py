@@ -275,7 +275,12 @@ def _constants(spec: Specification, columns: dict[str, np.ndarray]) -> np.ndarra
     values |= spec.mean.constants(scale) | spec.fixed()
     values |= {f"size of {name}": size for name, size in sizes.items()}
     if spec.restrictions.target_variance:
-        values["target_variance"] = _residual_variance(returns / scale, design, spec) * scale**2
+        terms = {"mu": np.ones(len(returns))} if spec.mean.constant else {}
+        terms |= {name: columns[name] for name in sizes if name.startswith("mean_x")}
+        held = spec.restrictions.values
+        rest = returns - sum(held[name] * term for name, term in terms.items() if name in held)
+        design = design[:, [name not in held for name in terms]]
+        values["target_variance"] = _residual_variance(rest / scale, design, spec) * scale**2
     return np.array([values[name] for name in spec.names.constants])
 
 

@@ -224,3 +224,28 @@ def test_no_unconditional_variance_is_made_up(model, message):
     fit = model.fit(DJIA)
     with pytest.raises(bg.SpecificationError, match=message):
         _ = fit.unconditional_variance
+
+
+def test_the_target_is_taken_about_a_held_mean():
+    fit = bg.Model(target_variance=True, fixed={"mu": 0.3}).fit(DJIA)
+    p = fit.params
+    assert p["omega"] / (1 - fit.persistence) == pytest.approx(((DJIA - 0.3) ** 2).mean())
+
+
+def test_held_slopes_that_reach_a_persistence_of_one_are_named():
+    model = bg.Model(bg.APARCH(), fixed={"alpha[1]": 0.1, "beta[1]": 0.92})
+    with pytest.warns(bg.FitWarning, match="held values bring the persistence to 1"):
+        fit = model.fit(bg.datasets.krw_usd("2007", "2008"))
+    assert fit.persistence == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"fixed": {"omega": 0}, "start": "unconditional"}, "long-run variance is 0"),
+        ({"fixed": {"ar[1]": 0.5}, "mean": bg.AR(), "target_variance": True}, "least squares"),
+    ],
+)
+def test_a_long_run_that_held_values_spoil_is_refused(options, message):
+    with pytest.raises(bg.SpecificationError, match=message):
+        bg.Model(**options)

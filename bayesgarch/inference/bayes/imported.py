@@ -45,7 +45,7 @@ def chains_from(idata: Any, sample: Sample) -> tuple[Chains, list[str]]:
     chains = Chains(coordinates, statistics, Settings(0, draws, chains=count))
     variables = chains.variables(sample)
     _check_returns(groups, sample)
-    _check_model(groups, variables)
+    _check_model(groups, sample, variables)
     _check_range(sample, chains)
     own = {*grouped(variables), *map(pymc_name, variables)}
     other = [n for n in map(str, posterior) if n.removesuffix("_standardised") not in own]
@@ -95,12 +95,23 @@ def _check_returns(groups: dict[str, xr.Dataset], sample: Sample) -> None:
         )
 
 
-def _check_model(groups: dict[str, xr.Dataset], variables: dict[str, np.ndarray]) -> None:
+def _check_model(
+    groups: dict[str, xr.Dataset], sample: Sample, variables: dict[str, np.ndarray]
+) -> None:
     posterior = groups["posterior"]
     if held := [name for name in grouped(variables) if name in groups.get("constant_data", ())]:
         raise DataError(
             f"{held} were held at given values while sampling, so the draws are not this model's. "
             "Hold them in the model itself, and sample that."
+        )
+    constants = groups.get("constant_data", xr.Dataset()).get("constants")
+    if constants is not None and not (
+        constants.shape == sample.constants.shape
+        and np.allclose(constants, sample.constants, 1e-4, 0)
+    ):
+        raise DataError(
+            "idata was sampled with other held values, such as of nu or delta, or another start. "
+            "Call from_idata on the model that was sampled."
         )
     differing = [n for n, v in _read(posterior, variables).items() if not _same(v, variables[n])]
     differing += [

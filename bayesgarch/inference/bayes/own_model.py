@@ -115,6 +115,8 @@ def _series_constants(
         first = backcast(residuals, days)
         constants["start_variance"] = pt.switch(first > 0, first, scale**2)
     if targeted:
+        if "mu" in spec.restrictions.values:
+            residuals = series - spec.restrictions.values["mu"]
         constants["target_variance"] = pt.mean(residuals**2)
     return {name: as_float(value) for name, value in constants.items()}
 

@@ -44,7 +44,16 @@ def judge(
     variance = sample.spec.variance
     warnings = path_doubts(sample, mapped.coefficients)
     notes: list[str] = []
-    if peak.gain >= FLAT:
+    # Held slopes can bring φ to 1 through δ or the law, where no coordinate has a bound.
+    walled = variance.persistence == "stationary" and mapped.persistence > 1 - 1e-5
+    walled = walled and peak.gain >= FLAT and bool(sample.spec.restrictions.held)
+    if walled:
+        warnings.append(
+            "The search stopped where the held values bring the persistence to 1, the limit of a "
+            "stationary model, so there are no standard errors. Hold smaller values, or try "
+            "persistence='free'."
+        )
+    elif peak.gain >= FLAT:
         warnings.append(
             "The optimiser did not converge: the likelihood still has a slope where it stopped. "
             "Check the data for outliers, or try a smaller model or heavier-tailed innovations."
@@ -83,7 +92,7 @@ def judge(
             )
         else:
             notes.append(f"{reason}.")
-    elif singular and not at_one:
+    elif singular and not (at_one or walled):
         warnings.append(
             "The likelihood is flat or not concave in some direction at the estimate, so some "
             "parameters are not identified and lack standard errors. Fix one, or drop a lag."

@@ -190,6 +190,14 @@ def test_a_flat_prior_leaves_out_the_priors_groups(posterior):
     assert set(tree.children) - set(posterior.idata.children) == {"posterior_predictive"}
 
 
+def test_draws_under_other_held_values_are_refused(posterior):
+    idata, pymc_model = posterior.idata.copy(), MODEL.to_pymc(DJIA, engine="kernel")
+    idata["constant_data"] = xr.Dataset({"constants": ("c", pymc_model["constants"].eval())})
+    pd.testing.assert_frame_equal(MODEL.from_idata(idata, DJIA).draws, posterior.draws)
+    with pytest.raises(bg.DataError, match="other held values"):
+        bg.Model(innovations=bg.StudentT(), start=5.0).from_idata(idata, DJIA)
+
+
 def test_draws_come_back_from_idata(posterior):
     again = MODEL.from_idata(posterior.idata, DJIA)
     pd.testing.assert_frame_equal(again.draws, posterior.draws)
