@@ -136,7 +136,7 @@ def _drop_incomplete(
         return None
     for i in incomplete:
         del outcomes[i]
-    keys = sorted(set().union(*lacking.values()))
+    keys = sorted(key.replace("_", " ").strip() for key in set().union(*lacking.values()))
     return (
         f"{len(incomplete)} of the checkpoint's {len(lacking)} finished tasks had to be run again, "
         f"because an earlier release did not store {', '.join(keys)}."

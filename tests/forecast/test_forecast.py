@@ -90,8 +90,10 @@ def test_densities_integrate_to_one_and_a_known_variance_is_a_line(garch, garch_
     ax = plot_densities(forecasts)
     for line in ax.lines:
         assert np.trapezoid(line.get_ydata(), line.get_xdata()) == pytest.approx(1, abs=0.02)
+    assert ax.get_legend().get_texts()[0].get_text() == r"\$fixed\$"
+    ax = plot_densities(forecasts, "variance", horizon=1, ax=ax.twinx())
     assert ax.get_legend().get_texts()[0].get_text() == r"\$fixed\$: one value"
-    known, spread = plot_densities(forecasts, "variance", horizon=1, ax=ax.twinx()).lines
+    known, spread = ax.lines
     assert known.get_xdata()[0] == pytest.approx(garch.expected_variance()[1])
     assert np.trapezoid(spread.get_ydata(), spread.get_xdata()) == pytest.approx(1, abs=0.04)
     with pytest.raises(bg.SpecificationError, match="at most"):

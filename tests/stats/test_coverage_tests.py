@@ -90,7 +90,7 @@ def test_bad_input():
         coverage.kupiec([0.3, 1], 0.05)
     with pytest.raises(DataError, match="position 1"):
         coverage.kupiec([0, np.nan], 0.05)
-    with pytest.raises(SpecificationError, match="between 0 and 1"):
+    with pytest.raises(SpecificationError, match="above 0 and below 1"):
         coverage.kupiec([0, 1], 5)
     with pytest.raises(DataError, match=r"\[0, 1\]"):
         coverage.du_escanciano_unconditional([-1.2, 0.3])
