@@ -250,8 +250,10 @@ def test_the_hour_that_repeats_keeps_its_order():
     ids=["garch-t", "egarch"],
 )
 def test_a_users_own_run_gets_our_forecasts_and_arvizs_plots(model, returns, tmp_path):
+    # As the manual advises for an equation in ln h, which explodes at some jittered starts.
+    start = {} if model.variance.additive else {"compile_kwargs": {"jitter_rvs": set()}}
     with model.to_pymc(returns, engine="kernel"):
-        idata = pm.sample(chains=4, cores=1, target_accept=0.95, random_seed=1, **QUIET)
+        idata = pm.sample(chains=4, cores=1, target_accept=0.95, random_seed=1, **start, **QUIET)
     assert az.summary(idata, round_to="none")["r_hat"].max() < 1.01
     theirs, ours = model.from_idata(idata, returns), model.sample(returns, seed=1)
     assert (abs(theirs.draws.mean() - ours.draws.mean()) < 0.2 * ours.draws.std()).all()
