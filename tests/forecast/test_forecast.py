@@ -76,7 +76,9 @@ def test_a_multi_day_var_comes_from_cumulative_paths(garch):
 @pytest.mark.filterwarnings("ignore::bayesgarch.FitWarning")
 @pytest.mark.parametrize("name", bg.model_names())
 def test_every_ready_model_forecasts_at_horizons_1_2_and_10(djia, name):
-    fit = bg.Model.from_name(name).fit(djia)
+    model = bg.Model.from_name(name)
+    measure = djia.pow(2).ewm(alpha=0.5).mean() if model.specification.variance.observed else None
+    fit = model.fit(djia, realised=measure)
     for horizon in (1, 2, 10):
         for paths in (forecast(fit, one, horizon) for one in POINT[: 5 if fit.n_params else 2]):
             assert paths.variance.shape == (4000, horizon)
