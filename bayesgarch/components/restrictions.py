@@ -31,7 +31,10 @@ class Held(Mapping[str, float]):
         return len(self._values)
 
     def __hash__(self) -> int:
-        return hash(tuple(self.items()))
+        return hash(tuple(self._values.items()))
+
+    def __eq__(self, other: object) -> bool:
+        return self._values == other
 
     def __repr__(self) -> str:
         return repr(self._values)

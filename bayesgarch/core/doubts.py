@@ -67,14 +67,15 @@ def likely_errors(returns: pd.Series, since: int = 0) -> list[str]:
     values = returns.to_numpy()
     coded = missing_codes(values)
     found = []
-    if (days := returns.index[since:][coded[since:]]).size:
+    if coded[since:].any():
+        days = returns.index[since:][coded[since:]]
         found.append(
             f"The value {returns[days[0]]:g} at {label(days[0])} looks like a code for a missing "
             f"return ({len(days):,} in all). Drop those rows."
         )
     # Days without a move say nothing of the size of a move.
     kept = ~coded & (values != 0)
-    moves, since = returns[kept], int(kept[:since].sum())
+    moves, since = returns if kept.all() else returns[kept], int(kept[:since].sum())
     if len(moves) > 2 * _NEIGHBOURS:
         found += _changed_units(moves, since) or _jumps(moves, since)
     if len(found) > _MOST_NAMED:
@@ -84,7 +85,9 @@ def likely_errors(returns: pd.Series, since: int = 0) -> list[str]:
 
 def missing_codes(values: np.ndarray) -> np.ndarray:
     """Mark the likes of -99.99 and 9999 where they lie far outside all the other returns."""
-    large = np.unique(values[np.abs(values) >= 99])
+    if not (far := np.abs(values) >= 99).any():
+        return far
+    large = np.unique(values[far])
     ends = {*large[:3], *large[-3:]}
     nines = [v for v in ends if re.fullmatch(r"(-99+|999+|99(?=\.99))(\.9+)?", f"{v:.12g}")]
     others = values[~np.isin(values, nines) & ~np.isnan(values)]
