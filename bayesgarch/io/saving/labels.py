@@ -118,14 +118,17 @@ def _zone_name(index: pd.DatetimeIndex) -> str | float | None:
     return offsets[0].total_seconds()
 
 
-def _zone(name: str | float) -> dt.tzinfo:
-    return ZoneInfo(name) if isinstance(name, str) else dt.timezone(dt.timedelta(seconds=name))
+def _zone(name: str | float) -> str | dt.tzinfo:
+    # By name, pandas picks the library that it would have used for the user: pytz before 3.0.
+    return ZoneInfo(name).key if isinstance(name, str) else dt.timezone(dt.timedelta(seconds=name))
 
 
 def pack_label(label: Any) -> Any:
     """Give one name or index entry as a JSON value."""
     if isinstance(label, dt.datetime | dt.timedelta | pd.Period | np.datetime64 | np.timedelta64):
-        values, about = _encode(pd.Index([label]))
+        # Before 3.0, pandas takes a date that nanoseconds cannot reach for a plain object.
+        naive = isinstance(label, pd.Timestamp) and label.tz is None
+        values, about = _encode(pd.Index(np.array([label.to_datetime64()]) if naive else [label]))
         return about | {"value": int(values[0])}
     label = label.item() if isinstance(label, np.generic) else label
     if label is None or isinstance(label, str | int | float):
