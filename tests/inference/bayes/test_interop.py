@@ -227,7 +227,8 @@ def test_zones_and_periods_go_through_arviz_and_netcdf(posterior, returns, tmp_p
     idata = MODEL.from_idata(posterior.idata, returns).predictive_idata(seed=1)
     pd.testing.assert_frame_equal(az.psense_summary(idata), az.psense_summary(posterior.idata))
     idata.to_netcdf(tmp_path / "idata.nc")
-    assert xr.load_datatree(tmp_path / "idata.nc").observed_data.indexes["time"].equals(DJIA.index)
+    with xr.open_datatree(tmp_path / "idata.nc") as tree:
+        assert list(tree.observed_data.indexes["time"]) == list(DJIA.index)
     observed = pickle.loads(pickle.dumps(idata.observed_data["returns"]))
     assert observed.sel(time=returns.index[5]) == returns.iloc[5]
     assert observed[5:].indexes["time"].equals(returns.index[5:])

@@ -53,7 +53,7 @@ def test_wide_download_needs_its_series_named(reference_dir):
 )
 def test_clean_series(reference_dir, reference_returns, name):
     returns, expected = read_returns(reference_dir / f"{name}.csv"), reference_returns(name)
-    assert returns.index.equals(expected.index)
+    assert list(returns.index) == list(expected.index)
     np.testing.assert_allclose(returns, expected, atol=1e-11)
 
 
