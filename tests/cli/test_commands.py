@@ -232,7 +232,7 @@ def test_the_demo_prints_the_estimates_and_writes_both_files(run):
     assert status == 0
     assert all(part in out for part in ["h(t)^0.9", "r_hat", "95% intervals for the variance"])
     assert Path("bayesgarch-demo.png").read_bytes().startswith(b"\x89PNG")
-    assert "Volatility of DJIA" in Path("bayesgarch-demo.html").read_text("utf-8")
+    assert "Volatility and risk of DJIA" in Path("bayesgarch-demo.html").read_text("utf-8")
 
 
 @pytest.mark.slow
