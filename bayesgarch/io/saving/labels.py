@@ -127,8 +127,10 @@ def pack_label(label: Any) -> Any:
     """Give one name or index entry as a JSON value."""
     if isinstance(label, dt.datetime | dt.timedelta | pd.Period | np.datetime64 | np.timedelta64):
         # Before 3.0, pandas takes a date that nanoseconds cannot reach for a plain object.
-        naive = isinstance(label, pd.Timestamp) and label.tz is None
-        values, about = _encode(pd.Index(np.array([label.to_datetime64()]) if naive else [label]))
+        if isinstance(label, pd.Timestamp) and label.tz is None:
+            values, about = _encode(pd.Index(np.array([label.to_datetime64()])))
+        else:
+            values, about = _encode(pd.Index([label]))
         return about | {"value": int(values[0])}
     label = label.item() if isinstance(label, np.generic) else label
     if label is None or isinstance(label, str | int | float):
