@@ -15,7 +15,9 @@ from bayesgarch.parametric.model_files import from_table
 from tests.test_docs import PAGES, blocks, run_blocks
 
 FOLDER = Path(__file__).parent / "bcc836e" / "examples"
-RELEASED = [page for page in sorted(FOLDER.glob("*.md")) if blocks(page, "python")]
+CURRENT = {block for page in PAGES for block in blocks(page, "python")}
+# test_docs.py runs the pages whose examples today's manual still holds.
+RELEASED = [page for page in sorted(FOLDER.glob("*.md")) if set(blocks(page, "python")) - CURRENT]
 
 
 @pytest.mark.slow
@@ -24,10 +26,7 @@ RELEASED = [page for page in sorted(FOLDER.glob("*.md")) if blocks(page, "python
 @pytest.mark.parametrize("page", RELEASED, ids=lambda page: page.name)
 def test_released_examples_run(page, tmp_path, monkeypatch):
     released = blocks(page, "python")
-    current = {block for one in PAGES for block in blocks(one, "python")}
-    dropped = [number for number, block in enumerate(released, 1) if block not in current]
-    if not dropped:
-        pytest.skip("today's manual holds these examples, and test_docs.py runs them")
+    dropped = [number for number, block in enumerate(released, 1) if block not in CURRENT]
     monkeypatch.chdir(tmp_path)
     # A block may use what the earlier ones made.
     run_blocks(page.name, released[: dropped[-1]])
