@@ -92,9 +92,8 @@ class ModelAverage(Displayed):
     @cached_property
     def _risk_source(self) -> MixedRisk:
         fits, weights = self._weighting.used(self._fits)
-        sources = tuple(RiskSource(fit.ensemble) for fit in fits)
-        names = {id(fit): str(name) for name, fit in self._fits.items()}
-        return MixedRisk(fits[0].ensemble, sources, weights, tuple(names[id(f)] for f in fits))
+        sources = tuple(RiskSource(fit.ensemble) for fit in fits.values())
+        return MixedRisk(sources[0].ensemble, sources, weights, tuple(fits))
 
     def risk(
         self,
@@ -168,7 +167,8 @@ class ModelAverage(Displayed):
         """
         request = Request.check("posterior", horizon, check_count("paths", paths, 2), seed)
         fits, weights = self._weighting.used(self._fits)
-        return mixed_variance_split([f.ensemble for f in fits], weights, request, of, regressors)
+        ensembles = [fit.ensemble for fit in fits.values()]
+        return mixed_variance_split(ensembles, weights, request, of, regressors)
 
     def update(
         self, new_returns: Any, *, regressors: Any = None, **observed: Any

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
+from itertools import compress
 from typing import Any, override
 
 import numpy as np
@@ -71,11 +72,11 @@ class Weighting:
         """Give the weights once the posteriors have seen more days."""
         return Weighting.of(fits, self.rule) if self.rule == "evidence" else self
 
-    def used(self, fits: _Fits) -> tuple[list[PosteriorFit], np.ndarray]:
-        """Give the posteriors that count, and their weights."""
+    def used(self, fits: _Fits) -> tuple[_Fits, np.ndarray]:
+        """Give the posteriors that count, by name, and their weights."""
         kept = self.values > _NEGLIGIBLE
         kept |= [bool(fit.dataset.spec.regressors) for fit in fits.values()]
-        chosen = [fit for fit, keep in zip(fits.values(), kept, strict=True) if keep]
+        chosen = dict(compress(fits.items(), kept))
         return chosen, self.values[kept] / self.values[kept].sum()
 
     def warnings(self, fits: _Fits) -> tuple[str, ...]:
@@ -100,11 +101,11 @@ def mixed_forecast(
 ) -> Forecast:
     """Forecast from the mixture."""
     used, weights = weighting.used(fits)
-    predictors = [PosteriorForecaster(fit, request.method).predictor for fit in used]
+    predictors = [PosteriorForecaster(fit, request.method).predictor for fit in used.values()]
     futures = mixed_futures(predictors, weights, request, regressors)
     parts = zip(weighting.values, fits.values(), strict=True)
     text = " + ".join(f"{weight:.3f} × {fit.model!r}" for weight, fit in parts)
-    origin, warnings = used[0].ensemble.origin, weighting.warnings(fits)
+    origin, warnings = next(iter(used.values())).ensemble.origin, weighting.warnings(fits)
     return Forecast(request.method, origin, request.seed, futures, warnings, specification=text)
 
 
