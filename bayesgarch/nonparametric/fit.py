@@ -19,7 +19,7 @@ from bayesgarch.core.validation import check_choice
 from bayesgarch.forecast.first_step import Pooled
 from bayesgarch.forecast.forecast import Forecast
 from bayesgarch.forecast.futures import Futures
-from bayesgarch.forecast.paths import Request
+from bayesgarch.forecast.paths import DRAWS, Request
 from bayesgarch.nonparametric.features import WINDOW, Array, check_size, lagged_inputs
 from bayesgarch.nonparametric.newton import quasi_loss
 from bayesgarch.nonparametric.outlook import Outlook, as_innovations
@@ -229,7 +229,7 @@ class SurfaceFit(NonparametricFit):
             Makes the random draws repeatable.
         """
         check_choice("method", method, ("bootstrap", "simulation"))
-        request = Request.check(method, horizon, 4000 if draws is None else draws, seed)
+        request = Request.check(method, horizon, DRAWS if draws is None else draws, seed)
         rng = np.random.default_rng(request.seed)
         if method == "bootstrap":
             shocks = rng.choice(as_innovations(self._standardised()), request.shape)

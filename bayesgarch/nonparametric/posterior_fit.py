@@ -13,6 +13,7 @@ from bayesgarch.core.display import Summary
 from bayesgarch.core.limits import check_cells
 from bayesgarch.core.validation import check_choice, tails
 from bayesgarch.forecast.forecast import Forecast
+from bayesgarch.forecast.forecaster import POSTERIOR_METHODS
 from bayesgarch.forecast.paths import Request
 from bayesgarch.inference.ensemble import spread_over
 from bayesgarch.nonparametric.features import Array
@@ -227,7 +228,7 @@ class SurfacePosteriorFit(NonparametricFit):
         seed : int, optional
             Makes the random draws repeatable.
         """
-        check_choice("method", method, ("posterior", "posterior-residuals"))
+        check_choice("method", method, POSTERIOR_METHODS)
         available = len(self._surface.intercept)
         request = Request.check(method, horizon, available if draws is None else draws, seed)
         # Each path holds its own weights.
